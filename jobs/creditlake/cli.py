@@ -1,0 +1,64 @@
+"""The command line. Each command imports what it needs, so that help and errors come at once."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from creditlake.errors import CreditlakeError
+from creditlake.order import NEEDS, jobs_in_order
+
+app = typer.Typer(
+    help="Credit-risk figures from banks' monthly histories, in Delta tables.",
+    epilog="Exit status: 0 done, 2 configuration or file refused, 3 quality gate failed, 1 other.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Conf = Annotated[Path, typer.Argument(metavar="CONF", help="The YAML configuration.")]
+AsOf = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The reporting date, in place of as_of.")
+]
+
+
+@app.command()
+def run(
+    conf: Conf,
+    as_of: AsOf = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="JOB", help=f"One of {', '.join(NEEDS)}. May be repeated."),
+    ] = None,
+) -> None:
+    """Run every job in order, in one Spark session."""
+    from creditlake.config import load_configuration
+
+    jobs = jobs_in_order(only or ())
+    settings = load_configuration(conf, as_of)
+
+    from creditlake.runner import run_jobs
+    from creditlake.summary import print_summary
+
+    print_summary(settings, run_jobs(settings, jobs))
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("demo"),
+) -> None:
+    """Write a synthetic book of three banks with its conf.yaml, then run it."""
+    from creditlake.demo import write_demo
+
+    conf = write_demo(folder)
+    typer.echo(f"SYNTHETIC DATA: no bank or borrower here is real. The settings are in {conf}.")
+    run(conf)
+
+
+def main() -> None:
+    try:
+        app()
+    except CreditlakeError as error:
+        typer.echo(f"creditlake: {error}", err=True)
+        sys.exit(error.exit_status)

@@ -1,0 +1,86 @@
+"""The configuration: one module a subject, none of which imports Spark or NumPy."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError, field_validator
+
+from creditlake.config._section import Date, Location, Name, Section, Share
+from creditlake.config._yaml import read_yaml
+from creditlake.config.banks import Bank, Quality
+from creditlake.config.leq import LeqEstimation
+from creditlake.config.lgd import LgdEstimation
+from creditlake.config.pd import PdEstimation
+from creditlake.config.platform import SparkSettings
+from creditlake.config.policy import Policy
+from creditlake.config.portfolio import Portfolio
+from creditlake.errors import ConfigurationError
+from creditlake.tables import POOLED
+
+
+class Assumption(Section):
+    """Parameters of one segment that are set by judgement, in place of any estimate."""
+
+    pd: Share | None = None
+    lgd: float | None = Field(None, ge=0, le=2)
+    leq: float | None = Field(None, ge=0, le=2)
+
+
+class Estimation(Section):
+    pd: PdEstimation = PdEstimation()
+    lgd: LgdEstimation = LgdEstimation()
+    leq: LeqEstimation = LeqEstimation()
+
+
+class Configuration(Section):
+    lake: Location
+    as_of: Date
+    banks: dict[Name, Bank] = Field(min_length=1)
+    scenario: Name = "base"
+    currency: Name = "EUR"
+    lock_wait_seconds: float = Field(600, ge=0)
+    spark: SparkSettings = SparkSettings()
+    quality: Quality = Quality()
+    policy: Policy = Policy()
+    assumptions: dict[str, Assumption] = {}
+    parameters: Estimation = Estimation()
+    portfolio: Portfolio = Portfolio()
+
+    @field_validator("banks", "assumptions")
+    @classmethod
+    def _not_the_pool(cls, named: dict[str, Any]) -> dict[str, Any]:
+        if POOLED in named:
+            raise ValueError(f"'{POOLED}' stands for the pool in results. Use another name.")
+        return named
+
+    @field_validator("lake")
+    @classmethod
+    def _no_variable(cls, lake: str) -> str:
+        if "${" in lake:
+            raise ValueError("variables such as ${HOME} are not expanded. Write the path out.")
+        return lake
+
+
+def parse_configuration(settings: dict[str, Any], folder: Path, source: str) -> Configuration:
+    """Validate `settings`, whose relative paths start from `folder`."""
+    try:
+        return Configuration.model_validate(settings, context={"folder": folder})
+    except ValidationError as error:
+        faults = "\n".join(f"  {_describe(fault)}" for fault in error.errors()[:20])
+        raise ConfigurationError(f"{source} is refused:\n{faults}") from error
+
+
+def load_configuration(path: Path, as_of: str | None = None) -> Configuration:
+    settings = read_yaml(path)
+    if as_of is not None:
+        settings["as_of"] = as_of
+    return parse_configuration(settings, path.absolute().parent, str(path))
+
+
+def _describe(fault: Any) -> str:
+    where = ".".join(str(step) for step in fault["loc"] if step != "[key]") or "top level"
+    if fault["type"] == "missing":
+        return f"{where}: this key is required. Add it."
+    if fault["type"] == "value_error":
+        return f"{where}: {fault['ctx']['error']}"
+    return f"{where}: {fault['msg']}; found {str(fault['input'])[:80]!r}."

@@ -1,0 +1,25 @@
+"""The failures that a user can mend, each with its exit status."""
+
+
+class CreditlakeError(Exception):
+    """A failure whose message names the cause and the remedy, and needs no traceback."""
+
+    exit_status = 1
+
+
+class ConfigurationError(CreditlakeError):
+    """The configuration is wrong, or lacks something that the data needs."""
+
+    exit_status = 2
+
+
+class FileRefusedError(CreditlakeError):
+    """A delivered file cannot be read without guessing."""
+
+    exit_status = 2
+
+
+class QualityGateError(CreditlakeError):
+    """Too many of a delivery's rows failed their checks."""
+
+    exit_status = 3

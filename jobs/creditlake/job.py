@@ -1,0 +1,128 @@
+"""What a job is given: its settings, and the lake as one run sees it."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from creditlake.config import Configuration
+from creditlake.errors import CreditlakeError
+from creditlake.lake import Lake, Rows, Selection
+from creditlake.tables import POOLED, Table
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+_STAMPS = ["as_of", "scenario", "run_id"]
+
+
+class NothingToDo(Exception):
+    """Raised by a job whose inputs no bank has sent. The message says which."""
+
+
+@dataclass
+class Run:
+    """One job of one run.
+
+    Inputs are read for the configured banks, and results for this `as_of` and scenario. Inputs
+    come whole: a job leaves out the rows dated after `as_of` itself.
+    """
+
+    conf: Configuration
+    run_id: str
+    lake: Lake
+    session: Callable[[], SparkSession]
+    say: Callable[[str], None]
+    pinned: Mapping[str, int | None] = field(default_factory=dict)
+    """Versions to read in place of the latest, by table; None for one that did not yet exist."""
+
+    versions_read: dict[str, int | None] = field(default_factory=dict)
+    written: set[str] = field(default_factory=set)
+    warnings: list[dict[str, str]] = field(default_factory=list)
+    refusals: dict[str, CreditlakeError] = field(default_factory=dict)
+    _cached: list[DataFrame] = field(default_factory=list)
+
+    @property
+    def spark(self) -> SparkSession:
+        return self.session()
+
+    @property
+    def last_month_end(self) -> dt.date:
+        """The end of the last month that has ended by `as_of`."""
+        day = self.conf.as_of
+        is_last = day.day == calendar.monthrange(day.year, day.month)[1]
+        return day if is_last else day.replace(day=1) - dt.timedelta(days=1)
+
+    @property
+    def own_results(self) -> Selection:
+        return {"as_of": [self.conf.as_of], "scenario": [self.conf.scenario]}
+
+    def read(self, table: Table, banks: Sequence[str] | None = None) -> DataFrame:
+        rows = self.lake.read(table, *self._view(table, banks))
+        return rows.drop(*_STAMPS) if table.kind == "result" else rows
+
+    def fetch(self, table: Table, banks: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table that does not grow with the history, on the driver."""
+        return self.lake.fetch(table, *self._view(table, banks))[table.names]
+
+    def has(self, table: Table) -> bool:
+        """Whether `read` would give any row."""
+        return self.lake.holds(table, *self._view(table, None))
+
+    def banks_with(self, table: Table) -> list[str]:
+        """The configured banks that have rows in an input table."""
+        version = self._version(table)
+        stored = set() if version is None else self.lake.banks(table, version)
+        return [bank for bank in self.conf.banks if bank in stored]
+
+    def write(self, table: Table, rows: Rows) -> None:
+        """Replace this run's rows of a result table: from Spark, or from pandas if few."""
+        self.lake.replace(table, self.stamped(rows), self.own_results)
+        self.written.add(table.name)
+
+    def stamped(self, rows: Rows) -> Rows:
+        stamps = dict(zip(_STAMPS, [self.conf.as_of, self.conf.scenario, self.run_id], strict=True))
+        if isinstance(rows, pd.DataFrame):
+            return rows.assign(**stamps)
+        from pyspark.sql import functions as F
+
+        return rows.withColumns({name: F.lit(value) for name, value in stamps.items()})
+
+    def keep(self, rows: DataFrame) -> DataFrame:
+        """`rows`, computed once however often they are used before the job ends."""
+        self._cached.append(rows.persist())
+        return rows
+
+    def release(self) -> None:
+        while self._cached:
+            self._cached.pop().unpersist()
+
+    def warn(self, code: str, message: str, bank_id: str = POOLED, segment: str = POOLED) -> None:
+        """Tell the user, and record it in `warnings`."""
+        self.warnings.append(
+            {"bank_id": bank_id, "segment": segment, "code": code, "message": message}
+        )
+        about = ", ".join(name for name in (bank_id, segment) if name != POOLED)
+        self.say(f"  warning{f' ({about})' if about else ''}: {message}")
+
+    def refuse(self, bank_id: str, error: CreditlakeError) -> None:
+        """Refuse one bank's delivery. The others go on, and the run ends with this error."""
+        self.refusals[bank_id] = error
+
+    def _version(self, table: Table) -> int | None:
+        name = table.name
+        version = self.pinned[name] if name in self.pinned else self.lake.version(table)
+        self.versions_read[name] = version
+        return version
+
+    def _view(self, table: Table, banks: Sequence[str] | None) -> tuple[Selection, int | None]:
+        where = dict(self.own_results) if table.kind == "result" else {}
+        if table.kind == "input" or banks is not None:
+            where["bank_id"] = list(self.conf.banks if banks is None else banks)
+        version = self._version(table)
+        return (where if version is not None else {table.names[0]: []}), version

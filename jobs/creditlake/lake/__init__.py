@@ -1,0 +1,173 @@
+"""Access to the Delta tables of one lake, by path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+from urllib.parse import urlsplit
+
+import filelock
+import pandas as pd
+import pyarrow as pa
+
+from creditlake.config._section import is_uri
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake._local_store import LocalStore
+from creditlake.lake._predicates import Selection
+from creditlake.lake._spark_store import SparkStore
+from creditlake.tables import Table
+from creditlake.tables.runs import LAKE_FORMAT
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+__all__ = ["FORMAT_VERSION", "Lake", "Rows", "Selection"]
+
+FORMAT_VERSION = 1
+Rows: TypeAlias = "DataFrame | pd.DataFrame"
+
+
+class Lake:
+    """Each read takes a Delta version, or the latest; a table never written reads as empty.
+
+    `spark` is called only when Spark is needed.
+    """
+
+    def __init__(self, root: str, spark: Callable[[], SparkSession]) -> None:
+        self.root = root
+        self._spark = spark
+        self._store = SparkStore(root, spark) if is_uri(root) else LocalStore(Path(root), spark)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the lake is on this machine, if it is."""
+        if not is_uri(self.root):
+            return Path(self.root)
+        return Path(urlsplit(self.root).path) if self.root.startswith("file:") else None
+
+    def location(self, table: Table) -> str:
+        return self._store.location(table)
+
+    def version(self, table: Table) -> int | None:
+        return self._store.version(table)
+
+    def read(self, table: Table, where: Selection, version: int | None = None) -> DataFrame:
+        from pyspark.sql import functions as F
+
+        version = self.version(table) if version is None else version
+        if version is None:
+            return self._spark().createDataFrame([], table.spark_schema()).limit(0)
+        rows = self._store.read(table, version, where)
+        # A table that an earlier release wrote lacks the columns added since.
+        stored = set(rows.columns)
+        added = {c.name: F.lit(None).cast(c.type) for c in table.columns if c.name not in stored}
+        return rows.withColumns(added) if added else rows
+
+    def fetch(self, table: Table, where: Selection, version: int | None = None) -> pd.DataFrame:
+        """The declared columns on the driver: for tables that do not grow with the history."""
+        version = self.version(table) if version is None else version
+        schema = table.arrow_schema()
+        rows = schema.empty_table() if version is None else self._store.fetch(table, version, where)
+        columns = [
+            rows[field.name].cast(field.type)
+            if field.name in rows.column_names
+            else pa.nulls(rows.num_rows, field.type)
+            for field in schema
+        ]
+        return pa.table(columns, names=schema.names).to_pandas(date_as_object=False)
+
+    def holds(self, table: Table, where: Selection, version: int | None = None) -> bool:
+        version = self.version(table) if version is None else version
+        return version is not None and self._store.holds(table, version, where)
+
+    def banks(self, table: Table, version: int | None = None) -> set[str]:
+        """The banks that have rows in an input table."""
+        version = self.version(table) if version is None else version
+        return set() if version is None else self._store.partitions(table, version, "bank_id")
+
+    def append(self, table: Table, rows: Rows) -> None:
+        self._write(table, rows, None)
+
+    def replace(self, table: Table, rows: Rows, where: Selection) -> None:
+        """Put `rows` in the place of the selected ones, in one commit."""
+        self._write(table, rows, where)
+
+    def _write(self, table: Table, rows: Rows, replacing: Selection | None) -> None:
+        if isinstance(rows, pd.DataFrame):
+            self._store.write_small(table, _as_arrow(table, rows), replacing)
+        else:
+            self._store.write(table, _as_declared(table, rows), replacing)
+
+    def check_format(self) -> int | None:
+        """The lake's format, or None for a new lake. Refuses one that is too new."""
+        formats = self.fetch(LAKE_FORMAT, {})
+        if formats.empty:
+            return None
+        latest = formats.loc[formats["format_version"].idxmax()]
+        if latest["format_version"] > FORMAT_VERSION:
+            raise ConfigurationError(
+                f"The lake {self.root} has format {latest['format_version']}, written by "
+                f"creditlake {latest['package_version']}. This release knows formats up to "
+                f"{FORMAT_VERSION}: upgrade creditlake. Nothing was changed."
+            )
+        return int(latest["format_version"])
+
+    @contextmanager
+    def locked(self, wait_seconds: float, say: Callable[[str], None]) -> Iterator[None]:
+        """Keep other runs out of a local lake. The lock goes with the process that holds it."""
+        if self.folder is None:
+            yield
+            return
+        lock = filelock.FileLock(self.folder / "_lock")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except filelock.Timeout:
+                say(f"Another run is using the lake. Waiting up to {wait_seconds:g} s for it.")
+                lock.acquire(timeout=wait_seconds)
+        except filelock.Timeout as error:
+            raise CreditlakeError(
+                f"Another run is still using the lake {self.root}. Run again when it has ended, "
+                "or raise lock_wait_seconds. Nothing was changed."
+            ) from error
+        except OSError as error:
+            raise ConfigurationError(
+                f"Cannot write to the lake {self.root}: {error.strerror}. Point `lake` at a "
+                "folder that you can write to."
+            ) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+
+def _as_arrow(table: Table, rows: pd.DataFrame) -> pa.Table:
+    schema = table.arrow_schema()
+    if table.kind == "input":
+        further = [pa.field(name, pa.string()) for name in rows if name not in schema.names]
+        schema = pa.schema([*schema, *further])
+    if rows.empty:
+        return schema.empty_table()
+
+    def column(field: pa.Field) -> pa.Array:
+        values = rows[field.name]
+        if values.isna().all():
+            return pa.nulls(len(values), field.type)
+        return pa.array(values, from_pandas=True).cast(field.type)
+
+    return pa.table([column(field) for field in schema], schema=schema)
+
+
+def _as_declared(table: Table, rows: DataFrame) -> DataFrame:
+    """The declared columns with their types and comments, then any more that an input has."""
+    from pyspark.sql import functions as F
+
+    declared = {
+        c.name: F.col(c.name).cast(c.type).alias(c.name, metadata={"comment": c.comment})
+        for c in table.stored_columns
+    }
+    further = [name for name in rows.columns if name not in declared and table.kind == "input"]
+    return rows.select(*declared.values(), *(f"`{name.replace('`', '``')}`" for name in further))

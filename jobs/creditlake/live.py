@@ -1,0 +1,35 @@
+"""The live book with its parameters, for the jobs that need all of them."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from creditlake.errors import ConfigurationError
+from creditlake.job import Run
+from creditlake.tables.parameters import LIVE_PARAMETERS
+
+
+def read_live_parameters(run: Run, banks: Sequence[str]) -> DataFrame:
+    """`live_parameters` of `banks`. Stops, naming the assumptions to set, if a figure is null."""
+    live = run.read(LIVE_PARAMETERS, banks)
+    # EAD is null just where there is an undrawn limit and no LEQ.
+    needs = {"pd": F.isnull("pd"), "lgd": F.isnull("lgd"), "leq": F.isnull("ead")}
+    gaps = (
+        live.where(needs["pd"] | needs["lgd"] | needs["leq"])
+        .groupBy("segment")
+        .agg(*(F.count_if(missing).alias(name) for name, missing in needs.items()))
+        .collect()
+    )
+    faults = [
+        f"  assumptions.{row['segment']}.{name} (needed by {row[name]:,} live facilities)"
+        for row in sorted(gaps)
+        for name in needs
+        if row[name]
+    ]
+    if faults:
+        raise ConfigurationError(
+            "No bank's history gives an estimate for these parameters. Set them by judgement, "
+            "as in `assumptions: {cards: {lgd: 0.8}}`, and run again:\n" + "\n".join(faults)
+        )
+    return live

@@ -1,0 +1,24 @@
+"""The jobs, in the order in which they run."""
+
+import difflib
+from collections.abc import Sequence
+
+from creditlake.errors import ConfigurationError
+
+NEEDS: dict[str, tuple[str, ...]] = {
+    "ingest": (),
+    "realised": ("ingest",),
+    "parameters": ("ingest", "realised"),
+}
+"""Each job, which is a module of this package, with those whose tables it cannot do without."""
+
+
+def jobs_in_order(only: Sequence[str]) -> list[str]:
+    for job in only:
+        if job not in NEEDS:
+            nearest = difflib.get_close_matches(job, NEEDS, n=1, cutoff=0)[0]
+            raise ConfigurationError(
+                f"There is no job '{job}': did you mean '{nearest}'? The jobs are "
+                f"{', '.join(NEEDS)}."
+            )
+    return [job for job in NEEDS if not only or job in only]

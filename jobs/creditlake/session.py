@@ -1,0 +1,181 @@
+"""The one Spark session: the one that exists, or a new one with Delta's jars."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from creditlake.config.platform import SparkSettings
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.jars import delta_coordinate, jar_settings, remember_jars
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+DELTA_SETTINGS = {
+    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+}
+_JAVA_REMEDY = (
+    "Install Java 17 or 21 (on Debian: apt-get install openjdk-17-jre-headless), and put it on "
+    "PATH or name its folder in JAVA_HOME."
+)
+
+
+def spark_session(settings: SparkSettings) -> SparkSession:
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
+    submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    if SparkContext._active_spark_context is not None:
+        spark = SparkSession.getActiveSession() or SparkSession.builder.getOrCreate()
+    elif submitted:
+        spark = _join_submitted(settings)
+    else:
+        spark = _start(settings)
+    _require_delta(spark)
+    return spark
+
+
+def _join_submitted(settings: SparkSettings) -> SparkSession:
+    """Under spark-submit the JVM is up, and what its command line sets has the last word."""
+    from pyspark import SparkConf, SparkContext
+    from pyspark.sql import SparkSession
+
+    SparkContext._ensure_initialized()
+    conf = SparkConf()
+    is_local = _is_local(conf.get("spark.master") or "local[*]")
+    for key, value in {**DELTA_SETTINGS, **(_local_settings() if is_local else {})}.items():
+        conf.setIfMissing(key, _as_text(settings.conf.get(key, value)))
+    for key, given in settings.conf.items():
+        conf.setIfMissing(key, _as_text(given))
+    return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _start(settings: SparkSettings) -> SparkSession:
+    from pyspark import SparkConf, SparkContext
+    from pyspark.errors import PySparkRuntimeError
+    from pyspark.java_gateway import launch_gateway
+    from pyspark.sql import SparkSession
+
+    java = _find_java()
+    given = {key: _as_text(value) for key, value in settings.conf.items()}
+    master = settings.master or given.get("spark.master", "local[*]")
+    is_local = _is_local(master)
+    if is_local:
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    options = {
+        "spark.app.name": "creditlake",
+        "spark.master": master,
+        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.memory": _driver_memory(),
+        **DELTA_SETTINGS,
+        **(_local_settings() if is_local else {}),
+        **given,
+    }
+    for key, value in jar_settings(settings, is_local).items():
+        joint = os.pathsep if key.endswith("ClassPath") else ","
+        options[key] = joint.join(filter(None, [value, given.get(key)]))
+    conf = SparkConf(loadDefaults=False).setAll(list(options.items()))
+    log = _log_path()
+    with log.open("ab") as output:
+        try:
+            gateway = launch_gateway(conf, {"stdout": output, "stderr": output})
+        except PySparkRuntimeError as error:
+            raise CreditlakeError(_why_not_started(java, log)) from error
+    SparkContext(gateway=gateway, conf=conf)
+    spark = SparkSession.builder.getOrCreate()
+    if "spark.jars.packages" in options:
+        remember_jars(spark.sparkContext.getConf().get("spark.jars") or "")
+    return spark
+
+
+def _local_settings() -> dict[str, str]:
+    cores = os.cpu_count() or 2
+    return {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.sql.shuffle.partitions": str(2 * cores),
+        "spark.databricks.delta.snapshotPartitions": "1",
+    }
+
+
+def _is_local(master: str) -> bool:
+    return re.fullmatch(r"local(\[.*\])?", master) is not None
+
+
+def _as_text(value: str | bool) -> str:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _driver_memory() -> str:
+    """A quarter of the machine, from 2 to 16 GB. Spark's own 1 GB is too little for one JVM."""
+    if not hasattr(os, "sysconf"):
+        return "2g"
+    gigabytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return f"{min(max(round(gigabytes / 4), 2), 16)}g"
+
+
+def _log_path() -> Path:
+    if named := os.environ.get("CREDITLAKE_SPARK_LOG"):
+        return Path(named)
+    handle, name = tempfile.mkstemp(prefix="creditlake-spark-", suffix=".log")
+    os.close(handle)
+    return Path(name)
+
+
+def _find_java() -> str:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        where = f"JAVA_HOME ({home}) holds no bin/java" if home else "no `java` is on PATH"
+        raise CreditlakeError(f"Spark needs Java, and {where}. {_JAVA_REMEDY}")
+    return java
+
+
+def _why_not_started(java: str, log: Path) -> str:
+    text = log.read_text(errors="replace")
+    if re.search(r"unresolved dependency|download failed|Ivy settings", text, re.IGNORECASE):
+        return (
+            f"Delta's jars ({delta_coordinate()}) could not be fetched from Maven. Without "
+            "internet, name a folder that holds them in spark.jars or CREDITLAKE_JARS, or your "
+            f"own repository in spark.ivy_settings. Spark's log is {log}."
+        )
+    banner = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
+    found = re.search(r'version "(\d+)', banner)
+    if found is None or int(found[1]) not in (17, 21):
+        return f"Spark did not start on {java}. {_JAVA_REMEDY} Spark's log is {log}."
+    return f"Spark did not start. Check the `spark` settings. Its log, {log}, ends:\n{text[-600:]}"
+
+
+def _require_delta(spark: SparkSession) -> None:
+    from py4j.protocol import Py4JJavaError
+
+    lacking = [
+        f"--conf {key}={value}"
+        for key, value in DELTA_SETTINGS.items()
+        if "delta" not in str(spark.conf.get(key, "")).lower()
+    ]
+    try:
+        loader = spark._jvm.Thread.currentThread().getContextClassLoader()  # type: ignore[union-attr]
+        for name in (DELTA_SETTINGS["spark.sql.extensions"], "io.delta.storage.LogStore"):
+            loader.loadClass(name)
+    except Py4JJavaError:
+        lacking.insert(
+            0, f"--packages {delta_coordinate()} (or those jars, by --jars or spark.jars)"
+        )
+    if lacking:
+        raise ConfigurationError(
+            f"This Spark session lacks Delta {version('delta-spark')}. Start it with "
+            + " ".join(lacking)
+        )

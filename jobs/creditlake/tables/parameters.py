@@ -1,0 +1,35 @@
+"""The estimates, and the live book with the selected ones applied."""
+
+from creditlake.tables._declaration import CELL_SEGMENT, Column, Table
+from creditlake.tables.realised import LIVE_COLUMNS
+
+PARAMETERS = Table(
+    "parameters",
+    "result",
+    "Each estimate of each parameter, by bank, by segment and pooled.",
+    (
+        CELL_SEGMENT,
+        Column("parameter", "string", "`pd`, `lgd`, `leq` or `cure_rate`."),
+        Column("method", "string", "The estimator, or `assumed`, or `pooled`."),
+        Column("value", "double", "The estimate."),
+        Column("lower", "double", "The lower end of its 90% interval; null if there is none."),
+        Column("upper", "double", "The upper end."),
+        Column("n", "long", "The episodes, observations or facility-months behind it."),
+        Column("selected", "boolean", "True for the one method that is used."),
+    ),
+    key=("segment", "parameter", "method"),
+)
+
+LIVE_PARAMETERS = Table(
+    "live_parameters",
+    "result",
+    "The live book with each facility's parameters. One that cannot be had is null.",
+    (
+        *LIVE_COLUMNS,
+        Column("pd", "double", "The one-year probability of default; 1 in default."),
+        Column("lgd", "double", "The loss given default."),
+        Column("leq", "double", "The share of the undrawn limit expected to be drawn by default."),
+        Column("ead", "double", "drawn + max(leq, 0) × max(limit − drawn, 0)."),
+    ),
+    key=("facility_id",),
+)

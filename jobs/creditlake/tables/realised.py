@@ -1,0 +1,85 @@
+"""What happened: defaults, losses, and the book as it stands."""
+
+from creditlake.tables._declaration import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
+from creditlake.tables.inputs import SECTOR
+
+DEFAULT_DATE = Column("default_date", "date", "When the episode began.")
+EAD = Column("ead", "double", "The exposure at default.")
+
+EPISODES = Table(
+    "episodes",
+    "result",
+    "One row for each default of a facility, with its workout LGD.",
+    (
+        FACILITY_ID,
+        OBLIGOR_ID,
+        SEGMENT,
+        DEFAULT_DATE,
+        Column("end_date", "date", "When it was cured, written off or closed."),
+        Column("outcome", "string", "`open`, `cured`, `written_off` or `closed`."),
+        Column("cured", "boolean", "Whether the outcome is `cured`."),
+        Column("complete", "boolean", "Whether the workout is over, so that its LGD is final."),
+        EAD,
+        Column("lgd_raw", "double", "One less the discounted net recoveries over `ead`."),
+        Column("lgd", "double", "`lgd_raw` floored at zero, with no cap."),
+        Column(
+            "excluded",
+            "string",
+            "Why estimates leave it out: `rejected_rows`, `already_in_default`, `no_exposure` "
+            "or `no_cure_balance`.",
+        ),
+        Column("flows_until", "date", "The last day whose flows count."),
+    ),
+    key=("facility_id", "default_date"),
+)
+
+OBLIGOR_DEFAULTS = Table(
+    "obligor_defaults",
+    "result",
+    "The episodes of one obligor and default date, as one.",
+    (
+        OBLIGOR_ID,
+        DEFAULT_DATE,
+        EAD,
+        Column("lgd", "double", "The EAD-weighted `lgd_raw`, floored once."),
+        Column("leq", "double", "The share of the undrawn limits used over the LEQ horizon."),
+        Column("cured", "boolean", "Whether every episode is cured."),
+        Column("complete", "boolean", "Whether every episode is complete."),
+        Column("excluded", "string", "The first reason for which one of them is excluded."),
+    ),
+    key=("obligor_id", "default_date"),
+)
+
+DEFAULT_COUNTS = Table(
+    "default_counts",
+    "result",
+    "New defaults by segment and month. Facilities that lost a row to quarantine are left out.",
+    (
+        SEGMENT,
+        Column("month", "date", "The month's end."),
+        Column("performing", "long", "Facilities that entered the month performing."),
+        Column("defaults", "long", "Those of them that defaulted in it."),
+    ),
+    key=("segment", "month"),
+)
+
+LIVE_COLUMNS = (
+    FACILITY_ID,
+    OBLIGOR_ID,
+    SEGMENT,
+    SECTOR,
+    Column("in_default", "boolean", "Whether the facility has an open episode."),
+    Column("drawn", "double", "The amount owed, a credit balance counting as zero."),
+    Column("credit_limit", "double", "The limit; null where there is none."),
+    Column("days_past_due", "long", "How late it is."),
+    Column("status", "string", "Its status."),
+    Column("rating", "string", "Its grade."),
+)
+
+LIVE_BOOK = Table(
+    "live_book",
+    "result",
+    "The facilities that are neither closed nor written off in the last month ended by `as_of`.",
+    LIVE_COLUMNS,
+    key=("facility_id",),
+)

@@ -1,0 +1,57 @@
+"""The tables that describe the runs and the lake itself."""
+
+from creditlake.tables._declaration import AS_OF, RUN_ID, SCENARIO, Column, Table
+
+_JOB = Column("job", "string", "The job.")
+_PACKAGE_VERSION = Column("package_version", "string", "The version of creditlake.")
+
+RUNS = Table(
+    "runs",
+    "log",
+    "One row for each job that a run ended.",
+    (
+        RUN_ID,
+        AS_OF,
+        SCENARIO,
+        _JOB,
+        Column("status", "string", "`done`, `skipped`, `refused` (a delivery) or `failed`."),
+        Column("message", "string", "Why the job was not done."),
+        Column("started_at", "timestamp", "When the job began."),
+        Column("finished_at", "timestamp", "When it ended."),
+        Column("configuration", "string", "The settings as JSON, defaults filled, but `spark`."),
+        _PACKAGE_VERSION,
+        Column("table_versions", "string", "The Delta version of each table read, as JSON."),
+    ),
+    key=("run_id", "job"),
+)
+
+JOB_STATUS = Table(
+    "job_status",
+    "result",
+    "The latest state of each job. Results are whole only while their job is `done`.",
+    (
+        _JOB,
+        Column("status", "string", "As in `runs`, or `running`, which a killed job stays."),
+        Column("changed_at", "timestamp", "When the status was set."),
+    ),
+    key=("job",),
+)
+
+WARNINGS = Table(
+    "warnings",
+    "result",
+    "What to know before relying on the figures, from the latest run of each job.",
+    (
+        _JOB,
+        Column("segment", "string", "The segment concerned, or `ALL`."),
+        Column("code", "string", "A fixed name for the kind of warning."),
+        Column("message", "string", "The cause and the remedy."),
+    ),
+)
+
+LAKE_FORMAT = Table(
+    "lake_format",
+    "log",
+    "The format of the lake. A release refuses a lake of a newer format than its own.",
+    (Column("format_version", "long", "The format."), _PACKAGE_VERSION),
+)

@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Public data and published results, which are not ours to redistribute."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the reference data is not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """One session for all tests. Jobs run in this process find and use it."""
+    from creditlake.config.platform import SparkSettings
+    from creditlake.session import spark_session
+
+    # The tests' frames are tiny: compiling them well costs more than it saves.
+    quick = {
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 "
+        "-XX:ReservedCodeCacheSize=256m",
+        "spark.driver.memory": "3g",
+        "spark.sql.shuffle.partitions": "2",
+    }
+    session = spark_session(SparkSettings(master="local[2]", conf=quick))
+    yield session
+    session.stop()
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)

@@ -1,0 +1,46 @@
+"""Setting up lakes for tests, and reading them back."""
+
+import pandas as pd
+
+from creditlake.config import parse_configuration
+from creditlake.job import Run
+from creditlake.runner import _set_status, open_lake
+from creditlake.tables import all_tables
+
+
+def configure(folder, banks=("alpha",), as_of="2024-12-31", **settings):
+    """A configuration whose lake is `folder`/lake, and whose banks send to `folder`/in/<bank>."""
+    if not isinstance(banks, dict):
+        banks = {bank: {"path": f"in/{bank}"} for bank in banks}
+    given = {"lake": "lake", "as_of": as_of, "banks": banks, **settings}
+    return parse_configuration(given, folder, "the test's configuration")
+
+
+def store_inputs(conf, bank, **frames):
+    """Put clean pandas frames in a bank's input tables as `ingest` would, but at once."""
+    lake = open_lake(conf)
+    for name, frame in frames.items():
+        table = all_tables()[name]
+        rows = frame.assign(bank_id=bank)
+        for column in table.columns:
+            if column.name not in rows:
+                rows[column.name] = "normal" if column.name == "status" else None
+            if column.type == "date":
+                rows[column.name] = rows[column.name].astype("datetime64[s]")
+        lake.replace(table, rows, {"bank_id": [bank]})
+    _set_status("ingest", Run(conf, "stored", lake, lambda: None, print), "done")
+
+
+def stored(conf, name, **equal):
+    """A table in key order: for a result, the rows of this `as_of` and scenario."""
+    table = all_tables()[name]
+    where = {column: [value] for column, value in equal.items()}
+    if table.kind == "result":
+        where = {"as_of": [conf.as_of], "scenario": [conf.scenario], **where}
+    rows = open_lake(conf).fetch(table, where)
+    order = [column for column in ("bank_id", *table.key) if column in rows]
+    return rows.sort_values(order, ignore_index=True) if order else rows
+
+
+def month_ends(first, count):
+    return pd.date_range(first, periods=count, freq="ME")
