@@ -1,0 +1,196 @@
+"""A loss distribution, the risk measures read from it, and its checks on itself."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from creditcore._arrays import Floats, checked
+
+ACCURACY = 1e-3
+
+
+class CoarseGridWarning(UserWarning):
+    """A figure may be more than 0.1% from the model's own, because of the grid."""
+
+
+class AccuracyError(ArithmeticError):
+    """A distribution failed a check on its mass, mean or sign, and is not returned."""
+
+
+@dataclass(frozen=True)
+class Checks:
+    """How far the computed probabilities were from what is known exactly of the model."""
+
+    mass_error: float = 0.0  # their sum, less 1
+    mean_error: float = 0.0  # relative to Σ PD·loss
+    std_error: float = 0.0  # relative to the standard deviation from the pairwise covariances
+    negative_mass: float = 0.0  # rounding noise below zero, which was then set to zero
+    rounding_shift: float = 0.0  # what rounding the losses did to the mean, relative to it
+
+
+@dataclass(frozen=True, eq=False)
+class LossDistribution:
+    """The law of the portfolio loss S: `probability[i]` is P(S = `loss[i]`), in rising order."""
+
+    loss: Floats = field(repr=False)
+    probability: Floats = field(repr=False)
+    mean: float
+    std: float
+    checks: Checks
+    _blur: Floats = field(repr=False)  # how far the grid may have moved each point
+
+    @cached_property
+    def _beyond(self) -> Floats:
+        """P(S ≥ loss[i]), then 0. It is summed from the far end, to keep a small tail's digits."""
+        tail = np.append(np.cumsum(self.probability[::-1])[::-1], 0.0)
+        return np.asarray(tail / tail[0])
+
+    @property
+    def cumulative(self) -> Floats:
+        """P(S ≤ `loss[i]`)."""
+        return 1 - self._beyond[1:]
+
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: NDArray[Any] | list[float]) -> Floats: ...
+    def cdf(self, x: ArrayLike) -> float | Floats:
+        """P(S ≤ x)."""
+        amount = np.asarray(x, dtype=np.float64)
+        if np.isnan(amount).any():
+            raise ValueError("x must be a loss, not NaN.")
+        # A sum of losses and the caller's own sum of them may differ in the last digits.
+        return _like(1 - self._beyond[np.searchsorted(self.loss, amount * (1 + 1e-11), "right")])
+
+    @overload
+    def quantile(self, level: float, *, interpolate: bool = False) -> float: ...
+    @overload
+    def quantile(
+        self, level: NDArray[Any] | list[float], *, interpolate: bool = False
+    ) -> Floats: ...
+    def quantile(self, level: ArrayLike, *, interpolate: bool = False) -> float | Floats:
+        """Value at risk: the least x with P(S ≤ x) ≥ level.
+
+        `interpolate` joins the points of the distribution function by lines, as CreditRisk+ does.
+        """
+        levels = checked("level", level, 0, 1)
+        at = self._position(levels)
+        self._warn_if_coarse(self._blur[at], self.loss[at])
+        if not interpolate:
+            return _like(self.loss[at])
+        back = (1 - levels - self._beyond[at + 1]) / np.maximum(self.probability[at], 1e-300)
+        gap = self.loss[at] - self.loss[np.maximum(at - 1, 0)]
+        return _like(self.loss[at] - np.clip(back, 0, 1) * gap)
+
+    def expected_shortfall(self, level: float) -> float:
+        """The mean of the worst 1 − level of outcomes: VaR + E[(S − VaR)⁺] / (1 − level)."""
+        at = self._position(checked("level", level, 0, 1))
+        value = float(self.loss[at])
+        shortfall = value + (self._excess(value) / (1 - level) if level < 1 else 0.0)
+        self._warn_if_coarse(self._blur[at], np.asarray(shortfall))
+        return shortfall
+
+    def economic_capital(self, level: float) -> float:
+        """Value at risk less the expected loss."""
+        return self.quantile(level) - self.mean
+
+    def tranche_loss(self, attachment: float, detachment: float) -> float:
+        """The expected loss between two amounts: E[min((S − attachment)⁺, their difference)]."""
+        if not 0 <= attachment < detachment:
+            raise ValueError(
+                f"A tranche needs 0 ≤ attachment < detachment, not {attachment:g} and "
+                f"{detachment:g}. Both are amounts of money."
+            )
+        return float(np.clip(self.loss - attachment, 0, detachment - attachment) @ self.probability)
+
+    def grid_error(self, level: float) -> float:
+        """An estimate, in money, of how far the grid may have moved the quantile at this level."""
+        return float(self._blur[self._position(checked("level", level, 0, 1))])
+
+    def condensed(self, rows: int) -> tuple[Floats, Floats]:
+        """Losses and probabilities in at most `rows` points, with the same mass and mean.
+
+        Neighbours are merged at their mean, least so in the tail. A loss of zero stays apart.
+        """
+        if rows < 10:
+            raise ValueError(f"rows must be 10 or more, not {rows}.")
+        held = self.probability > 0
+        loss, probability = self.loss[held], self.probability[held]
+        if loss.size <= rows:
+            return loss, probability
+        beyond = np.clip(self._beyond[1:][held], 1e-9, 1 - 1e-4)
+        odds = np.log((1 - beyond) / beyond)
+        size = np.log(np.clip(loss, *self.loss[self._position(np.array([0.5, 1 - 1e-9]))] + 1e-300))
+        size = np.maximum(size, size[-1] - 8)
+        progress = sum((each - each[0]) / max(each[-1] - each[0], 1e-300) for each in (odds, size))
+        group = np.where(loss > 0, 1 + np.floor(progress / 2 * (rows - 2)), 0).astype(np.int64)
+        mass, moment = np.bincount(group, probability), np.bincount(group, probability * loss)
+        return moment[mass > 0] / mass[mass > 0], np.asarray(mass[mass > 0], dtype=np.float64)
+
+    def _position(self, levels: Floats) -> NDArray[np.intp]:
+        # The slack lets a level that a point reaches exactly, as 0.99 with a PD of 1%, count.
+        return np.searchsorted(-self._beyond[1:], -(1 - levels) * (1 + 1e-8))
+
+    def _excess(self, amount: float) -> float:
+        return float(np.maximum(self.loss - amount, 0) @ self.probability)
+
+    def _warn_if_coarse(self, error: Floats, value: Floats) -> None:
+        coarse = np.atleast_1d(error > ACCURACY * value)
+        if coarse.any():
+            error, value = np.atleast_1d(error)[coarse], np.atleast_1d(value)[coarse]
+            warnings.warn(
+                f"The grid is too coarse for 0.1%: a figure of {value[0]:,.6g} may be off by "
+                f"{error[0]:,.3g}. Raise points, or lower any unit you set.",
+                CoarseGridWarning,
+                stacklevel=3,
+            )
+
+
+def _like(values: Floats) -> float | Floats:
+    return float(values) if np.ndim(values) == 0 else values
+
+
+def verified(
+    loss: Floats, probability: Floats, mean: float, std: float, unrounded_mean: float
+) -> Checks:
+    """Check computed probabilities against the model's exact moments; refuse them if they fail."""
+    mass = float(probability.sum())
+    found = float(loss @ probability) / mass
+    spread = float(np.sqrt(max(float((loss - found) ** 2 @ probability) / mass, 0)))
+    checks = Checks(
+        mass_error=mass - 1,
+        mean_error=found / mean - 1 if mean > 0 else 0.0,
+        std_error=spread / std - 1 if std > 1e-7 * loss[-1] else 0.0,
+        negative_mass=float(np.maximum(-probability, 0).sum()),
+        rounding_shift=mean / unrounded_mean - 1 if unrounded_mean > 0 else 0.0,
+    )
+    sound = (
+        abs(checks.mass_error) < 1e-8
+        and abs(found - mean) <= 1e-7 * mean + 1e-12 * loss[-1]
+        and checks.negative_mass < 1e-8
+    )
+    if not sound:
+        raise AccuracyError(
+            f"The loss distribution failed its own checks and is withheld: {checks}. "
+            "Try more points or a milder dependence, and please report the book and the model."
+        )
+    return checks
+
+
+def warn_of_grid(checks: Checks) -> None:
+    """Say so if the grid has visibly changed the mean or the standard deviation."""
+    if abs(checks.rounding_shift) > ACCURACY:
+        fault = f"rounding the losses moves the mean by {checks.rounding_shift:+.2%}"
+    elif abs(checks.std_error) > ACCURACY:
+        fault = f"it moves the standard deviation by {checks.std_error:+.2%}"
+    else:
+        return
+    warnings.warn(
+        f"The grid is too coarse for 0.1%: {fault}. Raise points, or lower any unit you set.",
+        CoarseGridWarning,
+        stacklevel=4,
+    )

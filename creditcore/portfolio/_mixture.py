@@ -1,0 +1,140 @@
+"""The loss distribution in each state, by FFT, and its mixture over the states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import fft
+
+from creditcore._arrays import Floats, Ints
+from creditcore.portfolio._cells import Cells
+from creditcore.portfolio._dependence import Dependence
+from creditcore.portfolio._granular import Moments, Octaves
+from creditcore.portfolio._grid import Grid, lay_out
+from creditcore.portfolio._names import BetaLosses, FixedLosses
+
+
+class States:
+    """The states of a model's common factor, placed for one book."""
+
+    def __init__(self, model: Dependence, cells: Cells) -> None:
+        self.model = model._simplest()
+        self.values, self.weight = self.model._states(cells.pd, cells.by_class(1.0))
+        self.threshold = self.model._threshold(cells.pd)
+
+    def conditional(self, which: Ints | slice) -> Floats:
+        """P(default | state), a row a state and a column a PD class."""
+        return self.model._conditional(self.values[which], self.threshold)
+
+    def blocks(self) -> Iterator[slice]:
+        """All the states, in runs that fit the processor's cache."""
+        rows = max(1, 2**16 // self.threshold.size)
+        return (slice(first, first + rows) for first in range(0, self.weight.size, rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Losses in no order, with a column of probabilities for each column of weights."""
+
+    loss: Floats
+    probability: Floats
+    blur: Floats  # the grid's error at each point
+    exact: bool
+
+
+def state_moments(octaves: Octaves, states: States) -> Moments:
+    """The moments of the loss in every state."""
+    parts = [octaves.moments(states.conditional(block)) for block in states.blocks()]
+    return Moments(*(np.vstack([getattr(p, f.name) for p in parts]) for f in fields(Moments)))
+
+
+def mix(
+    octaves: Octaves,
+    states: States,
+    moments: Moments,
+    weights: Floats,
+    unit: float | None,
+    points: int,
+) -> Points:
+    """Σ weights[state]·P(S = x | state), for each column of weights."""
+    grid = lay_out(octaves, moments, states.weight, unit, points)
+    keys = np.column_stack([grid.step, grid.size, grid.cut, grid.smooth])
+    group = np.unique(keys, axis=0, return_inverse=True)[1]
+    mean = moments.mean.sum(axis=1)
+    losses, masses, blurs = [], [], []
+    for step in np.unique(grid.step):
+        level = grid.step == step
+        # Windows far apart, as of a few states on a fine lattice, are laid end to end.
+        first, cover = _cover(grid.start[level], grid.size[level])
+        place = np.zeros(level.size, dtype=np.int64)
+        place[level] = first
+        total = np.zeros((weights.shape[1] + 1, cover.size))
+        shares = np.column_stack([weights, states.weight * grid.error])
+        for number in np.unique(group[level]):
+            members = np.flatnonzero(group == number)
+            members = members[np.argsort(mean[members], kind="stable")]
+            for state, law in _conditional_laws(octaves, states, moments, grid, members):
+                total[:, place[state] : place[state] + law.size] += shares[state, :, None] * law
+        mass = total[:-1].sum(axis=0)
+        losses.append(cover * step)
+        masses.append(total[:-1].T)
+        blurs.append(np.clip(total[-1] / np.maximum(mass, 1e-300), 0, grid.error[level].max()))
+    return Points(np.concatenate(losses), np.vstack(masses), np.concatenate(blurs), grid.exact)
+
+
+def _cover(start: Ints, size: Ints) -> tuple[Ints, Ints]:
+    """The grid points in any window, and where among them each window begins."""
+    order = np.argsort(start)
+    begin, end = start[order], np.maximum.accumulate((start + size)[order])
+    fresh = np.append(True, begin[1:] > end[:-1])
+    runs = zip(begin[fresh], end[np.append(fresh[1:], True)], strict=True)
+    cover = np.concatenate([np.arange(low, high) for low, high in runs])
+    return np.searchsorted(cover, start), cover
+
+
+def _conditional_laws(
+    octaves: Octaves, states: States, moments: Moments, grid: Grid, members: Ints
+) -> Iterator[tuple[int, Floats]]:
+    """P(S = x | state) across its window, for states that share a step, a size and a cut."""
+    step, size = float(grid.step[members[0]]), int(grid.size[members[0]])
+    cut, smooth = int(grid.cut[members[0]]), bool(grid.smooth[members[0]])
+    large = octaves.larger(cut)
+    kind = BetaLosses if large.severity else FixedLosses
+    names = kind(large, step, size) if large.loss.size else None
+
+    def laws(block: Ints, careful: bool) -> Floats:
+        q = states.conditional(block)
+        shift = moments.mean[block, :cut].sum(axis=1) / step
+        angle = 2 * np.pi * np.arange(size // 2 + 1) / size
+        smoothing = 0.0
+        if smooth:
+            variance = moments.variance[block, :cut].sum(axis=1)
+            spread = np.sqrt(variance) / step
+            smoothing = float(spread.min())
+            angle = angle[angle * smoothing < 8]
+            real, imaginary = octaves.log_transform(q, cut, variance, angle / step)
+            logarithm = np.where(angle * spread[:, None] < 8, real + 1j * imaginary, -700)
+        else:
+            logarithm = np.zeros((block.size, angle.size), dtype=np.complex128)
+        if names is None:
+            transform = np.exp(logarithm)
+        else:
+            transform, certain = names.transform(q, logarithm, smoothing, careful)
+            shift += certain
+        whole = np.floor(shift + 1e-7)
+        rest = np.where(shift - whole < 1e-7, 0, shift - whole)[:, None]
+        if smooth:
+            transform *= np.exp(-1j * rest * angle)
+        elif rest.any():
+            transform *= 1 - rest + rest * np.exp(-1j * angle)
+        law: Floats = fft.irfft(transform, size)
+        for row, turn in zip(law, whole.astype(np.int64) - grid.start[block], strict=True):
+            row[:] = np.roll(row, turn)
+        return law
+
+    rows = int(np.clip((2**19 if large.severity else 2**16) // size, 4, 32))
+    for block in np.array_split(members, -(-members.size // rows)):
+        law = laws(block, careful=False)
+        if states.weight[block] @ np.minimum(law, 0).sum(axis=1) < -1e-10:
+            law = laws(block, careful=True)  # losses on a common lattice damp less than assumed
+        yield from zip(block.tolist(), law, strict=True)
