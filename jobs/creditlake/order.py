@@ -9,6 +9,7 @@ NEEDS: dict[str, tuple[str, ...]] = {
     "ingest": (),
     "realised": ("ingest",),
     "parameters": ("ingest", "realised"),
+    "portfolio": ("ingest", "parameters"),
 }
 """Each job, which is a module of this package, with those whose tables it cannot do without."""
 

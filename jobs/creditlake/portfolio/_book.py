@@ -1,0 +1,63 @@
+"""The book: a row a facility, and from that a row an obligor."""
+
+from functools import reduce
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from creditlake.job import NothingToDo, Run
+from creditlake.live import read_live_parameters
+from creditlake.tables.inputs import EXPOSURES
+from creditlake.tables.parameters import LIVE_PARAMETERS
+
+_SHARED = ["bank_id", "obligor_id", "sector", "pd", "lgd", "ead"]
+
+
+def read_book(run: Run) -> DataFrame:
+    """Each bank's `exposures` if it sent any, and otherwise its live facilities."""
+    given = run.banks_with(EXPOSURES)
+    others = [bank for bank in run.conf.banks if bank not in given]
+    parts = []
+    if given:
+        parts.append(
+            run.read(EXPOSURES, given).select(
+                *_SHARED,
+                F.lit(None).cast("string").alias("facility_id"),
+                F.lit(EXPOSURES.name).alias("segment"),
+                F.lit(False).alias("in_default"),
+            )
+        )
+    if others and run.has(LIVE_PARAMETERS):
+        live = read_live_parameters(run, others)
+        parts.append(live.select(*_SHARED, "facility_id", "segment", "in_default"))
+    if not parts:
+        raise NothingToDo("no bank has a live facility or has sent exposures")
+    loss = F.col("ead") * F.col("lgd")
+    book = reduce(lambda one, other: one.unionByName(other), parts)
+    return book.withColumns({"loss": loss, "expected_loss": F.col("pd") * loss})
+
+
+def by_obligor(book: DataFrame) -> DataFrame:
+    """An obligor's performing facilities as one loss, at the PD that keeps their expected loss.
+
+    An obligor with all of them in default stays, with nothing at risk, so that its bank does too.
+    """
+    performing = ~F.col("in_default")
+    pd = F.when(performing, F.col("pd"))
+    sums = book.groupBy("bank_id", "obligor_id").agg(
+        *(F.sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n) for n in ("loss", "ead")),
+        F.sum(pd * F.col("loss")).alias("expected_loss"),
+        F.min(pd).alias("least_pd"),
+        F.max(pd).alias("most_pd"),
+        F.max(F.when(performing & F.isnotnull("sector"), F.struct("ead", "sector"))).alias("main"),
+    )
+    # The bounds keep a PD that all the facilities share free of rounding error.
+    weighted = F.greatest(F.try_divide("expected_loss", "loss"), "least_pd")
+    return sums.select(
+        "bank_id",
+        "obligor_id",
+        F.col("main.sector").alias("sector"),
+        "ead",
+        "loss",
+        F.coalesce(F.least(weighted, "most_pd"), F.lit(0.0)).alias("pd"),
+    )

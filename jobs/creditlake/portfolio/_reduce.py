@@ -1,0 +1,63 @@
+"""One pass in which the executors reduce each bank's obligors to summaries of a bounded size."""
+
+import pickle
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from creditlake.tables import POOLED
+
+_ROWS_AT_ONCE = 500_000
+_MOST_TASKS = 64  # each sends the driver a summary a bank
+
+
+class Reducer(Protocol):
+    """Hashable, so that models which need the same summary share it."""
+
+    def reduce(self, obligors: pd.DataFrame) -> Any: ...
+
+    def merge(self, parts: Sequence[Any]) -> Any: ...
+
+
+Summaries: TypeAlias = dict[Reducer, Any]
+
+
+def reduce_book(obligors: DataFrame, reducers: Iterable[Reducer]) -> dict[str, Summaries]:
+    """Each reducer's summary of each bank, and last of the pool. Empty if there is no obligor."""
+    wanted = list(dict.fromkeys(reducers))
+
+    def task(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        banks: dict[str, Summaries] = {}
+        for rows in _gathered(batches):
+            for bank, own in rows.groupby("bank_id"):
+                found = {reducer: reducer.reduce(own) for reducer in wanted}
+                banks[bank] = _merged([banks[bank], found]) if bank in banks else found
+        for bank, found in banks.items():
+            yield pd.DataFrame({"bank_id": [bank], "summaries": [pickle.dumps(found)]})
+
+    tasks = min(obligors.sparkSession.sparkContext.defaultParallelism, _MOST_TASKS)
+    parts = defaultdict(list)
+    reduced = obligors.coalesce(tasks).mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
+    for bank, summaries in reduced.collect():
+        parts[bank].append(pickle.loads(summaries))
+    banks = {bank: _merged(parts[bank]) for bank in sorted(parts)}
+    return {**banks, POOLED: _merged(list(banks.values()))} if banks else {}
+
+
+def _merged(parts: Sequence[Mapping[Reducer, Any]]) -> Summaries:
+    return {reducer: reducer.merge([part[reducer] for part in parts]) for reducer in parts[0]}
+
+
+def _gathered(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Arrow's batches, joined into fewer and larger ones."""
+    held: list[pd.DataFrame] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(map(len, held)) >= _ROWS_AT_ONCE:
+            yield pd.concat(held, ignore_index=True)
+            held = []
+    if held:
+        yield pd.concat(held, ignore_index=True)
