@@ -6,9 +6,10 @@ import calendar
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import pyarrow as pa
 
 from creditlake.config import Configuration
 from creditlake.errors import CreditlakeError
@@ -92,6 +93,15 @@ class Run:
         from pyspark.sql import functions as F
 
         return rows.withColumns({name: F.lit(value) for name, value in stamps.items()})
+
+    def small_frame(self, rows: list[dict[str, Any]], schema: str) -> DataFrame:
+        """A few rows from the driver as a Spark frame that needs no Python worker to read."""
+        from pyspark.sql.pandas.types import to_arrow_schema
+        from pyspark.sql.types import StructType
+
+        spark = self.spark
+        fields: Any = StructType.fromDDL(schema)
+        return spark.createDataFrame(pa.Table.from_pylist(rows, to_arrow_schema(fields)), fields)
 
     def keep(self, rows: DataFrame) -> DataFrame:
         """`rows`, computed once however often they are used before the job ends."""

@@ -1,11 +1,12 @@
 """The configuration: one module a subject, none of which imports Spark or NumPy."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, ValidationError, field_validator
 
-from creditlake.config._section import Date, Location, Name, Section, Share
+from creditlake.config._section import Date, Location, Name, Section, Share, is_uri
 from creditlake.config._yaml import read_yaml
 from creditlake.config.banks import Bank, Quality
 from creditlake.config.leq import LeqEstimation
@@ -55,9 +56,15 @@ class Configuration(Section):
 
     @field_validator("lake")
     @classmethod
-    def _no_variable(cls, lake: str) -> str:
+    def _readable_path(cls, lake: str) -> str:
         if "${" in lake:
             raise ValueError("variables such as ${HOME} are not expanded. Write the path out.")
+        odd = re.search(r"[][|\\]|%[0-9A-Fa-f]{2}", Path(lake).as_posix())
+        if odd and not is_uri(lake):
+            raise ValueError(
+                f"the path {lake} holds '{odd[0]}', with which readers other than Spark cannot "
+                "open a Delta table. Put the lake in another folder."
+            )
         return lake
 
 

@@ -1,0 +1,132 @@
+"""Dates and identifiers of a monthly panel, as integers that NumPy can sort and search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from creditcore._arrays import Flags, Ints
+
+NEVER = 2**30
+"""The day or month number of a missing date: later than any real one."""
+
+STATUSES = ("normal", "watch", "forborne", "unlikely_to_pay", "written_off", "closed")
+ENDING = ("written_off", "closed")
+
+
+def _numbers(dates: ArrayLike, unit: str) -> Ints:
+    values = np.asarray(dates)
+    if values.dtype.kind in "iuf" and values.size:
+        raise ValueError("Dates were given as numbers. Pass dates, timestamps or ISO text.")
+    if values.dtype == object:
+        values = np.where(pd.isna(values), np.array(None), values)
+    values = values.astype(f"datetime64[{unit}]")
+    return np.where(np.isnat(values), NEVER, values.astype(np.int64))
+
+
+def day_numbers(dates: ArrayLike) -> Ints:
+    return _numbers(dates, "D")
+
+
+def month_numbers(dates: ArrayLike) -> Ints:
+    return _numbers(dates, "M")
+
+
+def month_end_days(months: Ints) -> Ints:
+    ends = (months + 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) - 1
+    return np.where(months >= NEVER, NEVER, ends)
+
+
+def as_dates(days: Ints) -> NDArray[np.datetime64]:
+    dates = np.where(days >= NEVER, np.datetime64("NaT", "D"), days.astype("datetime64[D]"))
+    return dates.astype("datetime64[s]")
+
+
+def identity(frame: pd.DataFrame, name: str) -> list[str]:
+    """The columns that tell facilities or obligors apart: identifiers repeat across banks."""
+    return ["bank_id", name] if "bank_id" in frame else [name]
+
+
+def codes(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> list[Ints]:
+    """A number for each distinct value of `columns`, the same in every frame."""
+    combined = np.zeros(sum(map(len, frames)), dtype=np.int64)
+    for column in columns:
+        numbers, distinct = pd.factorize(np.concatenate([f[column].to_numpy() for f in frames]))
+        if (numbers < 0).any():
+            raise ValueError(f"{column} has empty values. Fill them in or leave those rows out.")
+        combined = pd.factorize(combined * len(distinct) + numbers)[0]
+    return np.split(combined, np.cumsum([len(frame) for frame in frames])[:-1])
+
+
+def timeline(groups: Ints, times: Ints) -> Ints:
+    """One number that sorts by group, then by day or month."""
+    return groups * (4 * NEVER) + times + NEVER
+
+
+def starts_group(groups: Ints) -> Flags:
+    """Which rows of a sorted array differ from the one before."""
+    return np.diff(groups, prepend=groups[:1] - 1) != 0
+
+
+def require(frame: pd.DataFrame, name: str, columns: Sequence[str]) -> None:
+    """Refuse a frame that lacks one of `columns`, or a value in one."""
+    for column in columns:
+        if column not in frame:
+            raise ValueError(f"{name} lacks the column {column}. It needs {', '.join(columns)}.")
+        if empty := int(frame[column].isna().sum()):
+            raise ValueError(
+                f"{name}.{column} is empty in {empty} rows. Fill them in or leave them out."
+            )
+
+
+def coded(values: pd.Series, known: Sequence[str]) -> pd.Series:
+    """`values` as categories, refused unless each is one of `known`."""
+    unknown = set(values.unique()) - set(known)
+    if unknown:
+        raise ValueError(
+            f"{values.name} holds {sorted(map(str, unknown))[:5]}. Map each to one of "
+            f"{', '.join(known)}."
+        )
+    return values.astype(pd.CategoricalDtype(list(known)))
+
+
+def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
+    """The rows that count, sorted, with `facility` and `month` numbers.
+
+    A credit balance counts as zero, a blank status as normal, and rows after a facility's first
+    written-off or closed one are left out.
+    """
+    require(panel, "panel", ["facility_id", "date", "drawn"])
+    (facility,) = codes([panel], identity(panel, "facility_id"))
+    status = panel["status"] if "status" in panel else pd.Series(None, panel.index, object)
+    rows = panel.assign(
+        facility=facility,
+        month=month_numbers(panel["date"]),
+        drawn=panel["drawn"].astype(np.float64).clip(lower=0),
+        status=coded(status.astype(object).where(status.notna(), "normal"), STATUSES),
+    )
+    position = timeline(facility, rows["month"].to_numpy())
+    order = np.argsort(position, kind="stable")
+    rows = rows.iloc[order].reset_index(drop=True)
+    if (repeated := ~starts_group(position[order])).any():
+        row = rows[repeated].iloc[0]
+        raise ValueError(
+            f"Facility {row['facility_id']} has two rows in the month of {row['date']}. Keep one."
+        )
+    ending = rows["status"].isin(ENDING)
+    ended_before = ending.groupby(rows["facility"]).cumsum() - ending > 0
+    return rows[~ended_before].reset_index(drop=True)
+
+
+def first_reason(**reasons: ArrayLike) -> NDArray[np.object_]:
+    """For each row, the name of the first condition that holds, or None."""
+    conditions = [np.asarray(condition, dtype=bool) for condition in reasons.values()]
+    names = np.array([*reasons, None], dtype=object)
+    chosen: NDArray[np.object_] = names[np.select(conditions, range(len(reasons)), len(reasons))]
+    return chosen
+
+
+def flag(frame: pd.DataFrame, column: str) -> Flags:
+    """An optional boolean column, false where it is absent."""
+    return np.array(frame[column], dtype=bool) if column in frame else np.zeros(len(frame), bool)

@@ -1,0 +1,19 @@
+"""The `realised` job: default episodes with their LGD and LEQ, default counts, and the live book."""
+
+from creditlake.job import NothingToDo, Run
+from creditlake.realised import book, episodes, leq
+from creditlake.realised.panel import read_panel
+from creditlake.tables.inputs import BALANCES, DEFAULTS
+from creditlake.tables.realised import DEFAULT_COUNTS, LIVE_BOOK
+
+OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, LIVE_BOOK)
+
+
+def execute(run: Run) -> None:
+    if not (run.has(BALANCES) or run.has(DEFAULTS)):
+        raise NothingToDo("no bank has sent balances or defaults")
+    panel = read_panel(run)
+    found = episodes.write_episodes(run, panel)
+    leq.write_observations(run, panel, found)
+    run.write(DEFAULT_COUNTS, book.default_counts(panel, found))
+    run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end))

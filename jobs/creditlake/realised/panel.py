@@ -1,0 +1,122 @@
+"""The monthly panel, and the small part of it that can hold a default."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame, Row, Window
+from pyspark.sql import functions as F
+
+from creditlake.config.policy import DefaultPolicy
+from creditlake.job import Run
+from creditlake.tables.inputs import BALANCES, DEFAULTS, FACILITIES, REJECTED_FACILITIES
+from creditlake.udfs import bucket_count
+
+FACILITY = ["bank_id", "facility_id"]
+OBLIGOR = ["bank_id", "obligor_id"]
+
+
+@dataclass(frozen=True)
+class Panel:
+    balances: DataFrame
+    """Every row up to `as_of`."""
+
+    facilities: DataFrame
+    """One row a facility: obligor_id, segment, sector, rejected_rows, first_month, and
+    final_month, which is that of its first written-off or closed row, if any."""
+
+    history: DataFrame
+    """The rows that count, with obligor_id and segment, of the obligors that may have defaulted."""
+
+    register: DataFrame | None
+    """The defaults up to `as_of` of the banks in `registered_banks`."""
+
+    registered_banks: list[str]
+    last_months: dict[str, dt.date]
+    buckets: int
+
+
+def read_panel(run: Run) -> Panel:
+    balances = run.read(BALANCES).where(F.col("date") <= F.lit(run.conf.as_of))
+    registered = run.banks_with(DEFAULTS)
+    register = None
+    if registered:
+        register = run.read(DEFAULTS).where(F.col("default_date") <= F.lit(run.conf.as_of))
+    facilities = run.keep(_facilities(run, balances, register))
+    banks = (
+        facilities.groupBy("bank_id")
+        .agg(
+            F.max("last_month").alias("last_month"),
+            F.sum(F.when(F.col("suspect"), F.col("months") + 1)).alias("suspect_rows"),
+            F.count_if(F.isnull("obligor_id")).alias("unknown"),
+        )
+        .collect()
+    )
+    for bank in sorted(banks):
+        _warn_of_gaps(run, bank)
+    known = facilities.where(F.isnotnull("obligor_id"))
+    suspects = known.where("suspect").select(*FACILITY, "obligor_id", "segment", "final_month")
+    history = balances.join(suspects, FACILITY, "inner").where(still_counts()).drop("final_month")
+    return Panel(
+        balances=balances,
+        facilities=known,
+        history=run.keep(history),
+        register=register,
+        registered_banks=registered,
+        last_months={bank.bank_id: bank.last_month for bank in banks if bank.last_month},
+        buckets=bucket_count(balances, sum(bank.suspect_rows or 0 for bank in banks)),
+    )
+
+
+def still_counts() -> Column:
+    """Rows after a facility's first written-off or closed one are ignored."""
+    return F.isnull("final_month") | (F.col("date") <= F.col("final_month"))
+
+
+def _may_trigger(policy: DefaultPolicy) -> Column:
+    """True for every row that triggers, and for a few more: the kernel decides."""
+    return (F.col("days_past_due") >= policy.days_past_due) | F.col("status").isin(*policy.statuses)
+
+
+def _facilities(run: Run, balances: DataFrame, register: DataFrame | None) -> DataFrame:
+    ending = F.col("status").isin("written_off", "closed")
+    spans = balances.groupBy(*FACILITY).agg(
+        F.min("date").alias("first_month"),
+        F.max("date").alias("last_month"),
+        F.min(F.when(ending, F.col("date"))).alias("final_month"),
+        F.count("*").alias("months"),
+        F.max(_may_trigger(run.conf.policy.default)).alias("may_trigger"),
+    )
+    listed = run.read(FACILITIES).select(*FACILITY, "obligor_id", "segment", "sector")
+    rejected = run.read(REJECTED_FACILITIES) if run.has(REJECTED_FACILITIES) else None
+    rows = listed.join(spans, FACILITY, "full")
+    rows = _flag(_flag(rows, rejected, "rejected_rows", "left"), register, "registered", "full")
+    rows = rows.fillna({"months": 0, "may_trigger": False})
+    whole_obligor = Window.partitionBy(*OBLIGOR)
+    suspect = F.max(F.col("may_trigger") | F.col("registered")).over(whole_obligor)
+    return rows.withColumn("suspect", suspect)
+
+
+def _flag(facilities: DataFrame, members: DataFrame | None, name: str, how: str) -> DataFrame:
+    if members is None:
+        return facilities.withColumn(name, F.lit(False))
+    marked = members.select(*FACILITY).distinct().withColumn(name, F.lit(True))
+    return facilities.join(marked, FACILITY, how).fillna({name: False})
+
+
+def _warn_of_gaps(run: Run, bank: Row) -> None:
+    if bank.unknown:
+        run.warn(
+            "unknown_facilities",
+            f"{bank.unknown:,} facilities with stored history are no longer in `facilities`, and "
+            "are left out of every figure. Send them again, closed ones included.",
+            bank.bank_id,
+        )
+    has_balances = bank.bank_id in run.banks_with(BALANCES) if not bank.last_month else True
+    if has_balances and bank.last_month != run.last_month_end:
+        run.warn(
+            "no_live_book",
+            f"No balance is dated {run.last_month_end}, so the live book is empty and adds "
+            f"nothing to portfolio losses. The latest by then is {bank.last_month or 'none'}: "
+            "send the missing months, or change as_of.",
+            bank.bank_id,
+        )
