@@ -10,13 +10,13 @@ from pyspark.sql import functions as F
 
 from creditcore.ead import exposure_at_default
 from creditlake.job import NothingToDo, Run
-from creditlake.parameters import lgd, pd
+from creditlake.parameters import leq, lgd, pd
 from creditlake.parameters.selection import select_estimates
 from creditlake.tables.parameters import LIVE_PARAMETERS, PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
 from creditlake.udfs import stack
 
-_ESTIMATORS = (pd, lgd)
+_ESTIMATORS = (pd, lgd, leq)
 OUTPUTS = (PARAMETERS, LIVE_PARAMETERS, *(table for m in _ESTIMATORS for table in m.OUTPUTS))
 _APPLIED = ("pd", "lgd", "leq")
 
