@@ -14,7 +14,7 @@ from creditcore._panel import (
     starts_group,
     tidy_panel,
 )
-from creditcore.defaults._definition import DefaultDefinition, classify_months
+from creditcore.defaults._definition import DefaultDefinition, Months, classify_months, follows_on
 
 
 def find_episodes(panel: pd.DataFrame, definition: DefaultDefinition | None = None) -> pd.DataFrame:
@@ -22,19 +22,19 @@ def find_episodes(panel: pd.DataFrame, definition: DefaultDefinition | None = No
 
     `panel` has facility_id, obligor_id, date, drawn and days_past_due, and may have status,
     past_due_amount and segment. The result has the identifiers, default_date, end_date, outcome,
-    ead, cure_balance, and already_in_default (the episode begins on the facility's first row).
+    ead, cure_balance, and already_in_default (the episode begins on the facility's first row,
+    and not by a refinancing).
     """
     definition = definition or DefaultDefinition()
     require(panel, "panel", ["obligor_id", "days_past_due"])
     rows = tidy_panel(panel)
     facility, month = rows["facility"].to_numpy(), rows["month"].to_numpy()
-    triggers, clean = classify_months(rows, definition)
+    months = classify_months(rows, definition)
     ending = rows["status"].isin(ENDING).to_numpy()
     is_first = starts_group(facility)
-    follows_on = ~is_first & (np.diff(month, prepend=0) == 1)
-    cures = (_clean_streak(clean, follows_on) >= definition.probation_months) & ~ending
+    streak = np.where(ending, 0, _clean_streak(months.clean, follows_on(rows)))
 
-    start, stop = _spells(is_first, triggers, cures)
+    start, stop, cures = _spells(is_first, months, streak, definition)
     reopens = np.zeros(len(start), dtype=bool)
     reopens[1:] = (facility[start[1:]] == facility[start[:-1]]) & (
         month[start[1:]] - month[stop[:-1]] <= definition.merge_months
@@ -51,14 +51,14 @@ def find_episodes(panel: pd.DataFrame, definition: DefaultDefinition | None = No
         outcome=np.where(ended, status[stop], np.where(cured, "cured", "open")),
         ead=drawn[start],
         cure_balance=np.where(cured, drawn[stop], np.nan),
-        already_in_default=is_first[start],
+        already_in_default=is_first[start] & ~months.refinanced[start],
     )
 
 
-def _clean_streak(clean: Flags, follows_on: Flags) -> Ints:
+def _clean_streak(clean: Flags, consecutive: Flags) -> Ints:
     """How many clean calendar months in a row end at each row."""
     row = np.arange(len(clean))
-    restart = np.where(~clean, row, np.where(follows_on, -1, row - 1))
+    restart = np.where(~clean, row, np.where(consecutive, -1, row - 1))
     streak: Ints = row - np.maximum.accumulate(restart)
     return streak
 
@@ -70,19 +70,29 @@ def _next_row(holds: Flags) -> Ints:
     return np.minimum.accumulate(rows[::-1])[::-1]
 
 
-def _spells(is_first: Flags, triggers: Flags, cures: Flags) -> tuple[Ints, Ints]:
-    """The first and last row of each stretch from a trigger to its cure or the facility's end.
+def _spells(
+    is_first: Flags, months: Months, streak: Ints, definition: DefaultDefinition
+) -> tuple[Ints, Ints, Flags]:
+    """The first and last row of each stretch from a trigger to its cure or the facility's end,
+    and which rows are those cures.
 
     Each round takes one spell of every facility, so there are as many as the worst one has.
     """
-    next_trigger, next_cure = _next_row(triggers), _next_row(cures)
+    next_trigger, next_forborne = _next_row(months.triggers), _next_row(months.forborne)
+    next_cure = next_late_cure = _next_row(streak >= definition.probation_months)
+    if definition.forborne_probation_months is not None:
+        next_late_cure = _next_row(streak >= definition.forborne_probation_months)
     position, last = np.flatnonzero(is_first), np.flatnonzero(np.roll(is_first, -1))
     starts, stops = [position[:0]], [position[:0]]
+    cures = np.zeros(len(is_first), dtype=bool)
     while position.size:
         start = next_trigger[position]
         start, last = start[start <= last], last[start <= last]
-        stop = np.minimum(next_cure[start], last)
+        cure = next_cure[start]
+        cure = np.where(next_forborne[start] <= cure, next_late_cure[start], cure)
+        cures[cure[cure <= last]] = True
+        stop = np.minimum(cure, last)
         starts.append(start)
         stops.append(stop)
         position = stop + 1
-    return np.sort(np.concatenate(starts)), np.sort(np.concatenate(stops))
+    return np.sort(np.concatenate(starts)), np.sort(np.concatenate(stops)), cures

@@ -1,8 +1,6 @@
 """Workout LGD: what each default lost, from the flows that followed it."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -22,35 +20,10 @@ from creditcore._panel import (
     require,
     timeline,
 )
+from creditcore.lgd._terms import WorkoutTerms, discount_factors, own_rates
 
 KINDS = ("recovery", "foreclosure", "cost", "drawing")
 OUTCOMES = ("open", "cured", "written_off", "closed")
-
-
-@dataclass(frozen=True, kw_only=True)
-class WorkoutTerms:
-    """How flows become a loss. The two imputed costs are shares of EAD."""
-
-    discount_rate: float = 0.05
-    cured: Literal["zero", "balance"] = "zero"
-    horizon_months: int | None = None
-    horizon_from: Literal["default", "write_off"] = "default"
-    effective_recovery: float = 1
-    foreclosure_factor: float = 1
-    legal_cost: float = 0
-    foreclosure_cost: float = 0
-
-    def __post_init__(self) -> None:
-        checked("discount_rate", self.discount_rate, low=-1 + 1e-9)
-        checked("horizon_months", self.horizon_months or 0, low=0)
-        for name in ("effective_recovery", "foreclosure_factor", "legal_cost", "foreclosure_cost"):
-            checked(name, getattr(self, name), low=0)
-        if self.cured not in ("zero", "balance"):
-            raise ValueError(f"cured must be 'zero' or 'balance', not {self.cured!r}.")
-        if self.horizon_from not in ("default", "write_off"):
-            raise ValueError(
-                f"horizon_from must be 'default' or 'write_off', not {self.horizon_from!r}."
-            )
 
 
 def workout_lgd(
@@ -61,15 +34,20 @@ def workout_lgd(
 ) -> pd.DataFrame:
     """`episodes` with cured, complete, flows_until, lgd_raw, lgd and excluded added.
 
-        lgd_raw = 1 − Σ v·(e·recovery + f·foreclosure − cost − drawing) / ead,  lgd = max(lgd_raw, 0)
+        lgd_raw = 1 − Σ v·(e·recovery + f·foreclosure − cost − drawing) / ead
+        lgd     = max(lgd_raw, 0)
 
-    with v = (1 + discount_rate)^(−days / 365), e the effective recovery and f the foreclosure
+    with v = (1 + discount rate)^(−days / 365), e the effective recovery and f the foreclosure
     factor. An episode that is not cured and has no cost flow also loses legal_cost × √v at its
     last receipt, and foreclosure_cost × v at its last foreclosure.
 
     `episodes` is as `find_episodes` gives it, and may have two more flags: `rejected_rows`, and
     `registered` for an exact default date, whose own flows then count. `cashflows` has
     facility_id, date, kind and amount.
+
+    The result also says how each episode was discounted (discounting, discount_rate), and has
+    the parts in which its loss is linear: recovery_share, foreclosure_share and cost_share, each
+    a Σ v·amount / ead, and legal_cost_weight and foreclosure_cost_weight.
     """
     terms = terms or WorkoutTerms()
     flows = discounted_flows(episodes, cashflows, as_of, terms)
@@ -77,6 +55,15 @@ def workout_lgd(
     ead = checked("ead", episodes["ead"], low=0)
     outcome = episodes["outcome"].to_numpy()
     cured = outcome == "cured"
+    rates = own_rates(episodes, terms)
+    fixed = np.isnan(rates) & (terms.discounting != "zero_curve")
+
+    def over_ead(amounts: Floats) -> Floats:
+        return np.divide(amounts, ead, out=np.full(count, np.nan), where=ead > 0)
+
+    def share(kind: str) -> Floats:
+        values = (flows["amount"] * flows["discount_factor"]).where(flows["kind"] == kind, 0)
+        return over_ead(np.bincount(episode, values.to_numpy(np.float64), count).astype(np.float64))
 
     def at_last(*kinds: str) -> Floats:
         """The discount factor of each episode's last flow of those kinds; NaN without one."""
@@ -85,18 +72,19 @@ def workout_lgd(
         return np.array(last.reindex(range(count)), dtype=np.float64)
 
     received = np.bincount(episode, flows["present_value"].to_numpy(), count).astype(np.float64)
-    legal = terms.legal_cost * np.sqrt(np.nan_to_num(at_last("recovery", "foreclosure"), nan=1))
-    transfer = terms.foreclosure_cost * np.nan_to_num(at_last("foreclosure"), nan=0)
-    imputed = np.where(~cured & np.isnan(at_last("cost")), legal + transfer, 0)
+    costless = ~cured & np.isnan(at_last("cost"))
+    legal = costless * np.sqrt(np.nan_to_num(at_last("recovery", "foreclosure"), nan=1))
+    transfer = costless * np.nan_to_num(at_last("foreclosure"), nan=0)
+    imputed = terms.legal_cost * legal + terms.foreclosure_cost * transfer
     if terms.cured == "zero":
         received[cured] = ead[cured]
     else:
         days = day_numbers(episodes["end_date"]) - day_numbers(episodes["default_date"])
         balance = episodes["cure_balance"].to_numpy(dtype=np.float64, na_value=np.nan)
         known = cured & episodes["end_date"].notna().to_numpy()
-        received[known] += balance[known] * _discount(days[known], terms)
+        received[known] += balance[known] * discount_factors(days[known], rates[known], terms)
         received[cured & ~known] = np.nan
-    lgd_raw = 1 - np.divide(received, ead, out=np.full(count, np.nan), where=ead > 0) + imputed
+    lgd_raw = 1 - over_ead(received) + imputed
 
     past_deadline = _deadline(episodes, terms) <= day_numbers(np.datetime64(as_of))
     given_up = (outcome == "written_off") & (terms.horizon_months is None)
@@ -112,6 +100,13 @@ def workout_lgd(
             no_exposure=ead == 0,
             no_cure_balance=np.isnan(lgd_raw),
         ),
+        discounting=np.where(fixed, "fixed", terms.discounting),
+        discount_rate=np.where(fixed, terms.discount_rate, rates),
+        recovery_share=share("recovery"),
+        foreclosure_share=share("foreclosure"),
+        cost_share=share("cost"),
+        legal_cost_weight=legal,
+        foreclosure_cost_weight=transfer,
     )
 
 
@@ -147,7 +142,7 @@ def discounted_flows(
     rows = rows[np.lexsort((amount[rows], kind[rows], day[rows], episode[rows]))]
 
     days = day[rows] - day_numbers(episodes["default_date"])[episode[rows]]
-    factor = _discount(days, terms)
+    factor = discount_factors(days, own_rates(episodes, terms)[episode[rows]], terms)
     weight = np.array([terms.effective_recovery, terms.foreclosure_factor, -1, -1])[kind[rows]]
     return (
         cashflows.iloc[rows]
@@ -159,10 +154,6 @@ def discounted_flows(
             present_value=weight * amount[rows] * factor,
         )
     )
-
-
-def _discount(days: Ints, terms: WorkoutTerms) -> Floats:
-    return np.power(1 + terms.discount_rate, -days / 365)
 
 
 def _first_day(episodes: pd.DataFrame) -> Ints:

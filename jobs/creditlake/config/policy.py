@@ -1,13 +1,19 @@
-"""The definitions of default, cure, loss and exposure."""
+"""The definitions of default, cure, loss and exposure, and a grid of other choices for them."""
 
-from typing import Literal
+import itertools
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from creditlake.config._section import Section, Share
+from creditlake.config._section import Date, Name, Section, Share
 from creditlake.config.leq import LeqPolicy
 
 TriggerStatus = Literal["watch", "forborne", "unlikely_to_pay", "written_off"]
+YearlyRate = Annotated[float, Field(gt=-0.5, le=1)]
+
+BASE = "base"
+MAX_VARIANTS = 100
 
 
 class DefaultPolicy(Section):
@@ -16,12 +22,20 @@ class DefaultPolicy(Section):
     min_share: Share = 0
     level: Literal["obligor", "facility"] = "obligor"
     statuses: tuple[TriggerStatus, ...] = ("forborne", "unlikely_to_pay", "written_off")
+    refinancing_days_past_due: int | None = Field(None, ge=1)
 
 
 class CurePolicy(Section):
     probation_months: int = Field(3, ge=1, le=1200)
     max_days_past_due: int = Field(30, ge=0)
     merge_months: int = Field(9, ge=0, le=1200)
+    forborne_probation_months: int | None = Field(None, ge=1, le=1200)
+
+    @model_validator(mode="after")
+    def _no_shorter_after_forbearance(self) -> Self:
+        if (self.forborne_probation_months or math.inf) < self.probation_months:
+            raise ValueError("forborne_probation_months is below probation_months. Raise it.")
+        return self
 
 
 class LgdPolicy(Section):
@@ -29,14 +43,93 @@ class LgdPolicy(Section):
     cured: Literal["zero", "balance"] = "zero"
     horizon_months: int | None = Field(None, ge=0, le=1200)
     horizon_from: Literal["default", "write_off"] = "default"
-    effective_recovery: float = Field(1, ge=0, le=2)
+    effective_recovery: float | Literal["accounts"] = 1.0
     foreclosure_factor: float = Field(1, ge=0, le=2)
     legal_cost: Share = 0
     foreclosure_cost: Share = 0
+    discounting: Literal["fixed", "contract", "reference", "zero_curve"] = "fixed"
+    discount_spread: YearlyRate = 0
+    reference_rates: dict[Date, YearlyRate] = {}
+    zero_rates: dict[Annotated[float, Field(ge=0)], YearlyRate] = {}
+
+    @field_validator("effective_recovery", mode="before")
+    @classmethod
+    def _factor_or_accounts(cls, given: Any) -> Any:
+        if given == "accounts" or (type(given) in (int, float) and 0 <= given <= 2):
+            return given
+        raise ValueError(f"give a factor from 0 to 2, such as 0.89, or 'accounts', not {given!r}.")
+
+    @model_validator(mode="after")
+    def _curve_is_given(self) -> Self:
+        if self.discounting == "zero_curve" and not self.zero_rates:
+            raise ValueError("zero_curve needs zero_rates by years, as in {1: 0.03, 5: 0.035}.")
+        return self
 
 
-class Policy(Section):
+class Definitions(Section):
+    """The part of the policy on which an episode and its LGD depend."""
+
     default: DefaultPolicy = DefaultPolicy()
     cure: CurePolicy = CurePolicy()
     lgd: LgdPolicy = LgdPolicy()
+
+    def changed(self, changes: dict[str, Any]) -> "Definitions":
+        """These definitions with other values for keys such as `lgd.discount_rate`."""
+        settings = self.model_dump(include=set(Definitions.model_fields))
+        for key, value in changes.items():
+            section, _, name = key.partition(".")
+            if section not in settings or not name:
+                raise ValueError(
+                    f"grid: '{key}' is no key of default, cure or lgd. Write it like "
+                    "lgd.discount_rate."
+                )
+            settings[section][name] = value
+        try:
+            return Definitions.model_validate(settings)
+        except ValidationError as error:
+            fault = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise ValueError(f"grid: with {changes}: {fault}") from None
+
+
+class Grid(Section):
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    crossed: bool = False
+    variants: dict[Name, dict[str, Any]] = {}
+
+    def changes(self) -> dict[str, dict[str, Any]]:
+        """The keys that each variant changes, by its name."""
+        choices = [[(key, value) for value in values] for key, values in self.vary.items()]
+        crossed = self.crossed and bool(choices)
+        count = math.prod(map(len, choices)) if crossed else sum(map(len, choices))
+        if count + len(self.variants) > MAX_VARIANTS:
+            raise ValueError(f"grid has over {MAX_VARIANTS} variants. Split it among scenarios.")
+        picks = itertools.product(*choices) if crossed else zip(itertools.chain(*choices))
+        varied = {", ".join(f"{k}={_as_yaml(v)}" for k, v in pick): dict(pick) for pick in picks}
+        if clash := set(self.variants) & {BASE, *varied}:
+            raise ValueError(f"grid.variants: the name '{clash.pop()}' is taken. Use another.")
+        return varied | self.variants
+
+
+class Policy(Definitions):
     leq: LeqPolicy = LeqPolicy()
+    grid: Grid = Grid()
+
+    def variants(self) -> dict[str, Definitions]:
+        """This policy, named `base`, and then each variant of its grid."""
+        return {BASE: self} | {name: self.changed(c) for name, c in self.grid.changes().items()}
+
+    @model_validator(mode="after")
+    def _every_variant_is_valid(self) -> Self:
+        variants = self.variants().values()
+        if all(variant.lgd.discounting == "fixed" for variant in variants):
+            for name in ("discount_spread", "reference_rates", "zero_rates"):
+                if any(getattr(variant.lgd, name) for variant in variants):
+                    raise ValueError(
+                        f"lgd.{name} has no effect at a fixed rate. Set lgd.discounting to "
+                        "contract, reference or zero_curve, or remove it."
+                    )
+        return self
+
+
+def _as_yaml(value: Any) -> str:
+    return "null" if value is None else str(value).replace("'", "")

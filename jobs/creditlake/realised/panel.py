@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
-from creditlake.config.policy import DefaultPolicy
+from creditlake.config.policy import Policy
 from creditlake.job import Run
 from creditlake.tables.inputs import BALANCES, DEFAULTS, FACILITIES, REJECTED_FACILITIES
 from creditlake.udfs import bucket_count
@@ -72,9 +72,12 @@ def still_counts() -> Column:
     return F.isnull("final_month") | (F.col("date") <= F.col("final_month"))
 
 
-def _may_trigger(policy: DefaultPolicy) -> Column:
-    """True for every row that triggers, and for a few more: the kernel decides."""
-    return (F.col("days_past_due") >= policy.days_past_due) | F.col("status").isin(*policy.statuses)
+def _may_trigger(policy: Policy) -> Column:
+    """True for a row of every obligor that triggers under any variant: the kernel decides."""
+    rules = [variant.default for variant in policy.variants().values()]
+    days = min(min(r.days_past_due, r.refinancing_days_past_due or r.days_past_due) for r in rules)
+    statuses = sorted({status for rule in rules for status in rule.statuses})
+    return (F.col("days_past_due") >= days) | F.col("status").isin(*statuses)
 
 
 def _facilities(run: Run, balances: DataFrame, register: DataFrame | None) -> DataFrame:
@@ -84,7 +87,7 @@ def _facilities(run: Run, balances: DataFrame, register: DataFrame | None) -> Da
         F.max("date").alias("last_month"),
         F.min(F.when(ending, F.col("date"))).alias("final_month"),
         F.count("*").alias("months"),
-        F.max(_may_trigger(run.conf.policy.default)).alias("may_trigger"),
+        F.max(_may_trigger(run.conf.policy)).alias("may_trigger"),
     )
     listed = run.read(FACILITIES).select(*FACILITY, "obligor_id", "segment", "sector")
     rejected = run.read(REJECTED_FACILITIES) if run.has(REJECTED_FACILITIES) else None

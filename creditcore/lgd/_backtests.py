@@ -1,0 +1,97 @@
+"""Predicted against realised losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from creditcore._arrays import Floats, checked, same_length
+
+
+@dataclass(frozen=True)
+class TTest:
+    t_statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class PredictionErrors:
+    rmse: float
+    mae: float
+    bias: float
+    r_squared: float
+    generalised_auc: float
+
+
+def t_test(predicted: ArrayLike, realised: ArrayLike) -> TTest:
+    """t = √n × mean(d) / sd(d), with d = realised − predicted; NaN unless the d differ.
+
+    The p-value is one-sided: a small one says that the predictions are too low.
+    """
+    expected, found = _paired(predicted, realised)
+    gaps = found - expected
+    if len(gaps) < 2 or np.ptp(gaps) < 1e-12:
+        return TTest(np.nan, np.nan)
+    statistic = float(np.sqrt(len(gaps)) * gaps.mean() / gaps.std(ddof=1))
+    return TTest(statistic, float(stdtr(len(gaps) - 1, -statistic)))
+
+
+def generalised_auc(predicted: ArrayLike, realised: ArrayLike) -> float:
+    """Of the pairs with unequal losses, the share that the predictions put in order.
+
+    A tie in the predictions counts half. This is (1 + Somers' D) / 2, and the AUC when the losses
+    take two values. NaN if all losses are equal.
+    """
+    from scipy.stats import kendalltau
+
+    def unequal_pairs(values: Floats) -> float:
+        counts = np.unique(values, return_counts=True)[1].astype(np.float64)
+        return float(counts.sum() ** 2 - (counts**2).sum()) / 2
+
+    expected, found = _paired(predicted, realised)
+    ranked, comparable = unequal_pairs(expected), unequal_pairs(found)
+    if not (ranked and comparable):
+        return 0.5 if comparable else np.nan
+    return float(1 + kendalltau(expected, found).statistic * np.sqrt(ranked / comparable)) / 2
+
+
+def stability_index(earlier: ArrayLike, later: ArrayLike, bands: int = 10) -> float:
+    """Σ (b − a) × ln(b / a), over the shares a of `earlier` and b of `later` in each band.
+
+    The bands end at quantiles of `earlier`. One that is empty in one sample counts as half an
+    observation there. NaN if a sample is empty.
+    """
+    samples = checked("earlier", earlier).ravel(), checked("later", later).ravel()
+    checked("bands", bands, low=2)
+    if not all(map(len, samples)):
+        return np.nan
+    edges = np.unique(np.quantile(samples[0], np.arange(1, bands) / bands, method="inverted_cdf"))
+    counts = np.array([np.bincount(edges.searchsorted(s), minlength=bands) for s in samples])
+    counts = np.maximum(counts[:, counts.any(axis=0)], 0.5)
+    before, after = counts / counts.sum(axis=1, keepdims=True)
+    return float(((after - before) * np.log(after / before)).sum())
+
+
+def prediction_errors(
+    predicted: ArrayLike, realised: ArrayLike, yardstick: float
+) -> PredictionErrors:
+    """`bias` is predicted less realised, and R² is the gain on predicting `yardstick` for all."""
+    expected, found = _paired(predicted, realised)
+    if not len(found):
+        raise ValueError("realised is empty. Errors need one default or more.")
+    errors, plain = expected - found, float(((found - yardstick) ** 2).mean())
+    squared = float((errors**2).mean())
+    return PredictionErrors(
+        rmse=squared**0.5,
+        mae=float(abs(errors).mean()),
+        bias=float(errors.mean()),
+        r_squared=1 - squared / plain if plain else np.nan,
+        generalised_auc=generalised_auc(expected, found),
+    )
+
+
+def _paired(predicted: ArrayLike, realised: ArrayLike) -> tuple[Floats, Floats]:
+    expected, found = checked("predicted", predicted), checked("realised", realised)
+    same_length(predicted=expected, realised=found)
+    return expected, found

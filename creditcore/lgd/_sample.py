@@ -1,0 +1,169 @@
+"""Which defaults an estimate rests on, and what stands in for those still being worked out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from creditcore._arrays import Floats, Ints, checked
+from creditcore._panel import flag, require
+from creditcore.lgd._estimators import STATISTICS, Estimate, Statistic
+from creditcore.ratings import Rate, observed_share
+
+
+@dataclass(frozen=True, kw_only=True)
+class LgdEstimator:
+    """An estimator of Moral and García Baena, for episodes with lgd, ead, complete and cured.
+
+    With m the `statistic` of the complete workouts, each `incomplete` one is left out (`ignore`),
+    counts as beta × m (`scaled`), or is drawn from N(beta × m, sd²) (`random`). The last has the
+    same estimate as `scaled`, and a wider interval; `sd` is that of the complete ones unless given.
+
+    With `cures="separate"` all this is done on the episodes that have not cured, and
+
+        lgd = p × their statistic + (1 − p) × the mean LGD of the cures
+
+    where p, the paper's P(DF2 | DF1), is their share of the episodes that are not ignored.
+    Episodes with a reason in `excluded` never count.
+    """
+
+    statistic: Statistic = "mean"
+    incomplete: Literal["ignore", "scaled", "random"] = "ignore"
+    beta: float = 1
+    sd: float | None = None
+    cures: Literal["together", "separate"] = "together"
+
+    def __post_init__(self) -> None:
+        for name, choices in {
+            "statistic": STATISTICS,
+            "incomplete": ("ignore", "scaled", "random"),
+            "cures": ("together", "separate"),
+        }.items():
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
+        checked("beta", self.beta, low=0)
+        checked("sd", self.sd or 0, low=0)
+
+    def value(self, episodes: pd.DataFrame) -> float:
+        """The estimate; NaN if there is no complete workout to take it from."""
+        return Sample.of(episodes, self).value
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The episodes as one estimator sees them. The complete ones are in order of their loss."""
+
+    estimator: LgdEstimator
+    rows: Ints
+    lgd: Floats
+    weights: Floats
+    open_weights: Floats
+    cure_rows: Ints
+    cure_lgd: float
+    no_cure: Rate
+
+    @classmethod
+    def of(cls, episodes: pd.DataFrame, estimator: LgdEstimator) -> "Sample":
+        weighted, apart = estimator.statistic == "weighted_mean", estimator.cures == "separate"
+        require(episodes, "episodes", ["complete", *["ead"] * weighted, *["cured"] * apart])
+        complete = flag(episodes, "complete")
+        used = counted(episodes) & (complete | (estimator.incomplete != "ignore"))
+        require(episodes[used & complete], "episodes", ["lgd"])
+        lgd = checked("lgd", episodes["lgd"].where(used & complete, 0), low=0)
+        weights = np.ones(len(episodes))
+        if weighted:
+            weights = checked("ead", episodes["ead"].where(used, 1), low=1e-300)
+        cured = used & flag(episodes, "cured") & apart
+        no_cure = Rate(1.0, 1.0, 1.0, int(used.sum()))
+        if (used & ~cured).any() and apart:
+            no_cure = observed_share(int((used & ~cured).sum()), int(used.sum()))
+        else:
+            cured[:] = False
+        rows = np.flatnonzero(used & complete & ~cured)
+        rows = rows[np.lexsort((weights[rows], lgd[rows]))]
+        return cls(
+            estimator,
+            rows,
+            lgd[rows],
+            weights[rows],
+            np.sort(weights[used & ~complete]),
+            np.flatnonzero(cured),
+            float(lgd[cured].mean()) if cured.any() else 0.0,
+            no_cure,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.lgd) + len(self.open_weights)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of an imputed loss."""
+        if self.estimator.incomplete != "random":
+            return 0.0
+        return spread(self.lgd) if self.estimator.sd is None else self.estimator.sd
+
+    @property
+    def statistic(self) -> float:
+        """The estimate before any separate cures are put back."""
+        return float((self.shares() * self.lgd).sum()) if len(self.lgd) else np.nan
+
+    @property
+    def value(self) -> float:
+        return self.with_cures(self.statistic)
+
+    def shares(self) -> Floats:
+        """What each complete loss is multiplied by, so that their sum is the statistic."""
+        beta, known, unknown = self.estimator.beta, len(self.lgd), len(self.open_weights)
+        if self.estimator.statistic != "median":
+            total, pending = self.weights.sum(), self.open_weights.sum()
+            shares: Floats = self.weights / total * (total + beta * pending) / (total + pending)
+            return shares
+        middle = np.bincount([(known - 1) // 2, known // 2], minlength=known) / 2
+        imputed, shares = beta * (middle * self.lgd).sum(), np.zeros(known)
+        for place in ((self.size - 1) // 2, self.size // 2):
+            if place < known and self.lgd[place] <= imputed:
+                shares[place] += 0.5
+            elif place >= unknown and self.lgd[place - unknown] >= imputed:
+                shares[place - unknown] += 0.5
+            else:
+                shares += beta * middle / 2
+        return shares
+
+    def with_cures(self, statistic: float) -> float:
+        return self.no_cure.value * statistic + (1 - self.no_cure.value) * self.cure_lgd
+
+    def estimate(self, lower: float, upper: float, confidence: float) -> Estimate:
+        """The estimate, from the ends of an interval for `statistic`.
+
+        The error in the share that does not cure is added to each side in quadrature.
+        """
+        statistic, value, chance = self.statistic, self.value, self.no_cure
+        ends = [self.with_cures(lower), self.with_cures(upper)]
+        if chance.lower < chance.upper:
+            chance = observed_share(self.size, chance.n, confidence)
+            moves = (statistic - self.cure_lgd) * (
+                np.array([chance.lower, chance.upper]) - chance.value
+            )
+            ends = value + np.hypot(np.array(ends) - value, np.sort(moves)) * [-1, 1]
+        count = len(self.rows) + len(self.cure_rows)
+        return Estimate(value, float(np.maximum(ends[0], 0)), float(ends[1]), count)
+
+
+def counted(episodes: pd.DataFrame) -> np.ndarray:
+    """Which episodes are not excluded."""
+    if "excluded" not in episodes:
+        return np.ones(len(episodes), dtype=bool)
+    return np.asarray(episodes["excluded"].isna())
+
+
+def spread(values: Floats) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else 0.0
+
+
+def nonempty_sample(episodes: pd.DataFrame, estimator: LgdEstimator | None) -> Sample:
+    sample = Sample.of(episodes, estimator or LgdEstimator())
+    if not len(sample.lgd):
+        raise ValueError("No complete workout is left to estimate from. Pass one or more.")
+    return sample

@@ -1,0 +1,114 @@
+"""Episodes under the policy and under each variant of its grid, in pandas: the UDFs of `episodes`.
+
+Variants that define default and cure alike share one detection.
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from creditcore.defaults import DefaultDefinition, find_episodes
+from creditcore.lgd import (
+    LgdEstimator,
+    WorkoutTerms,
+    discounted_flows,
+    monthly_recoveries,
+    recovery_curve,
+    workout_lgd,
+)
+from creditlake.config.policy import BASE
+from creditlake.tables import POOLED
+from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
+from creditlake.tables.runs import WARNINGS
+from creditlake.udfs import Cell, Findings
+
+
+@dataclass(frozen=True)
+class Variant:
+    definition: DefaultDefinition
+    terms: dict[str, WorkoutTerms]
+    """By bank."""
+
+    costs_from_accounts: bool = False
+
+
+@dataclass(frozen=True)
+class Variants:
+    named: dict[str, Variant]
+    as_of: dt.date
+    estimator: LgdEstimator
+
+    @property
+    def definitions(self) -> list[DefaultDefinition]:
+        return list(dict.fromkeys(variant.definition for variant in self.named.values()))
+
+    def detect(self, history: pd.DataFrame) -> pd.DataFrame:
+        """The episodes of each definition, with its number."""
+        return pd.concat(
+            find_episodes(history, definition).assign(definition=number)
+            for number, definition in enumerate(self.definitions)
+        )
+
+    def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
+        """The episodes of each variant. Those of `base` carry their monthly `recoveries`."""
+        parts = []
+        for bank in found["bank_id"].unique() if len(found) else [*self.named[BASE].terms][:1]:
+            own, paid = found[found["bank_id"] == bank], flows[flows["bank_id"] == bank]
+            for name, variant in self.named.items():
+                number, terms = self.definitions.index(variant.definition), variant.terms[bank]
+                episodes = own[own["registered"] | (own["definition"] == number)]
+                episodes = workout_lgd(episodes, paid, self.as_of, terms)
+                recoveries = [b""] * len(episodes)
+                if name == BASE:
+                    counted = discounted_flows(episodes, paid, self.as_of, terms)
+                    recoveries = [row.tobytes() for row in monthly_recoveries(episodes, counted)]
+                packed = np.array(recoveries, dtype=object)
+                parts.append(episodes.assign(variant=name, recoveries=packed))
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    def summarise(self, cell: Cell, episodes: pd.DataFrame) -> Findings:
+        """From the episodes of every variant that are not excluded."""
+        each = {name: episodes[episodes["variant"] == name] for name in self.named}
+        recoveries = [np.frombuffer(packed) for packed in each[BASE]["recoveries"]]
+        found = {RECOVERY_CURVES: recovery_curve(each[BASE], recoveries, self.as_of)}
+        if len(each) > 1:
+            grid = pd.DataFrame(
+                {"variant": name} | self._figures(own) for name, own in each.items()
+            )
+            found[LGD_POLICY_GRID] = grid.assign(change=grid["lgd"] - grid["lgd"].iloc[0])
+        if POOLED not in (cell.bank_id, cell.segment):
+            found[WARNINGS] = pd.DataFrame(self._warnings(cell.bank_id, each))
+        return found
+
+    def _figures(self, episodes: pd.DataFrame) -> dict[str, object]:
+        return {
+            "defaults": len(episodes),
+            "complete": int(episodes["complete"].sum()),
+            "cure_rate": episodes["cured"][episodes["complete"]].mean(),
+            "lgd": self.estimator.value(episodes),
+            "ead": episodes["ead"].sum(),
+        }
+
+    def _warnings(self, bank: str, each: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
+        """Each warning once, for the first variant that it concerns."""
+        messages: dict[str, str] = {}
+        for name, episodes in each.items():
+            variant, under = self.named[name], "" if name == BASE else f" under {name}"
+            terms = variant.terms[bank]
+            if unrated := (episodes["discounting"] != terms.discounting).sum():
+                lacks = "interest_rate" if terms.discounting == "contract" else "reference rate"
+                messages.setdefault(
+                    "no_discount_rate",
+                    f"{unrated:,} episodes{under} have no {lacks}, and are discounted at the "
+                    f"fixed {terms.discount_rate:.2%}. Send the missing rates.",
+                )
+            costly = (episodes["cost_share"] != 0).sum()
+            if variant.costs_from_accounts and costly:
+                messages.setdefault(
+                    "costs_twice",
+                    f"{costly:,} episodes{under} have cost flows, and the effective recovery takes "
+                    "costs off again. Keep in recovery_accounts only the costs that are not flows.",
+                )
+        return [{"code": code, "message": message} for code, message in messages.items()]
