@@ -14,6 +14,7 @@ import pyarrow as pa
 from creditlake.config import Configuration
 from creditlake.errors import CreditlakeError
 from creditlake.lake import Lake, Rows, Selection
+from creditlake.session import is_local
 from creditlake.tables import POOLED, Table
 
 if TYPE_CHECKING:
@@ -42,11 +43,14 @@ class Run:
     pinned: Mapping[str, int | None] = field(default_factory=dict)
     """Versions to read in place of the latest, by table; None for one that did not yet exist."""
 
+    expect_rows: Callable[[int | None], None] = lambda rows: None
+    """Tunes Spark to the size of the work. Only a job that reads files need call it."""
+
     versions_read: dict[str, int | None] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
     warnings: list[dict[str, str]] = field(default_factory=list)
     refusals: dict[str, CreditlakeError] = field(default_factory=dict)
-    _cached: list[DataFrame] = field(default_factory=list)
+    _releases: list[Callable[[], object]] = field(default_factory=list)
 
     @property
     def spark(self) -> SparkSession:
@@ -104,13 +108,19 @@ class Run:
         return spark.createDataFrame(pa.Table.from_pylist(rows, to_arrow_schema(fields)), fields)
 
     def keep(self, rows: DataFrame) -> DataFrame:
-        """`rows`, computed once however often they are used before the job ends."""
-        self._cached.append(rows.persist())
-        return rows
+        """A frame of `rows` that is computed once, however often the job uses it."""
+        if not is_local(self.spark.sparkContext.master):
+            self._releases.append(rows.persist().unpersist)
+            return rows
+        # This also cuts the plan short, which spares every later query its analysis. But it
+        # cannot be rebuilt if an executor is lost, so it is only for one JVM.
+        kept = rows.localCheckpoint(eager=False)
+        self._releases.append(lambda: kept._jdf.logicalPlan().rdd().unpersist(False))
+        return kept
 
     def release(self) -> None:
-        while self._cached:
-            self._cached.pop().unpersist()
+        while self._releases:
+            self._releases.pop()()
 
     def warn(self, code: str, message: str, bank_id: str = POOLED, segment: str = POOLED) -> None:
         """Tell the user, and record it in `warnings`."""

@@ -8,17 +8,16 @@ import json
 import sys
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 from importlib.metadata import version
 
 import pandas as pd
 
 from creditlake.config import Configuration
+from creditlake.engine import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import NothingToDo, Run
 from creditlake.lake import FORMAT_VERSION, Lake
 from creditlake.order import NEEDS, jobs_in_order
-from creditlake.session import spark_session
 from creditlake.tables import POOLED
 from creditlake.tables.runs import JOB_STATUS, LAKE_FORMAT, RUNS, WARNINGS
 
@@ -30,7 +29,7 @@ def progress(message: str) -> None:
 
 
 def open_lake(conf: Configuration) -> Lake:
-    return Lake(conf.lake, cache(lambda: spark_session(conf.spark)))
+    return Lake(conf.lake, Engine(conf.spark))
 
 
 def run_jobs(
@@ -41,8 +40,8 @@ def run_jobs(
 ) -> str:
     """Run every job, or those in `only`, and return the run's id."""
     jobs = jobs_in_order(only)
-    session = cache(lambda: spark_session(conf.spark))
-    lake = Lake(conf.lake, session)
+    engine = Engine(conf.spark)
+    lake = Lake(conf.lake, engine)
     run_id = f"{_now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}"
     refusals: dict[str, CreditlakeError] = {}
     with lake.locked(conf.lock_wait_seconds, say):
@@ -51,13 +50,16 @@ def run_jobs(
             lake.append(LAKE_FORMAT, pd.DataFrame([row]))
         say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
         for job in jobs:
-            run = Run(conf, run_id, lake, session, say, pinned or {})
+            run = Run(conf, run_id, lake, engine, say, pinned or {}, engine.expect_rows)
+            engine.expect_rows(lake.input_rows() if NEEDS[job] else None)
             try:
                 _run_job(job, run)
             except CreditlakeError as error:
                 if not refusals:
                     raise
                 raise _as_one([*refusals.values(), error]) from error
+            finally:
+                engine.restore()
             refusals |= run.refusals
             if len(refusals) == len(conf.banks):
                 break

@@ -51,8 +51,8 @@ def _join_submitted(settings: SparkSettings) -> SparkSession:
 
     SparkContext._ensure_initialized()
     conf = SparkConf()
-    is_local = _is_local(conf.get("spark.master") or "local[*]")
-    for key, value in {**DELTA_SETTINGS, **(_local_settings() if is_local else {})}.items():
+    local = is_local(conf.get("spark.master") or "local[*]")
+    for key, value in {**DELTA_SETTINGS, **(_local_settings() if local else {})}.items():
         conf.setIfMissing(key, _as_text(settings.conf.get(key, value)))
     for key, given in settings.conf.items():
         conf.setIfMissing(key, _as_text(given))
@@ -68,8 +68,8 @@ def _start(settings: SparkSettings) -> SparkSession:
     java = _find_java()
     given = {key: _as_text(value) for key, value in settings.conf.items()}
     master = settings.master or given.get("spark.master", "local[*]")
-    is_local = _is_local(master)
-    if is_local:
+    local = is_local(master)
+    if local:
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     options = {
@@ -78,10 +78,11 @@ def _start(settings: SparkSettings) -> SparkSession:
         "spark.ui.showConsoleProgress": "false",
         "spark.driver.memory": _driver_memory(),
         **DELTA_SETTINGS,
-        **(_local_settings() if is_local else {}),
+        **(_local_settings() if local else {}),
+        **({"spark.python.daemon.module": "creditlake._daemon"} if local and _is_plain() else {}),
         **given,
     }
-    for key, value in jar_settings(settings, is_local).items():
+    for key, value in jar_settings(settings, local).items():
         joint = os.pathsep if key.endswith("ClassPath") else ","
         options[key] = joint.join(filter(None, [value, given.get(key)]))
     conf = SparkConf(loadDefaults=False).setAll(list(options.items()))
@@ -107,10 +108,23 @@ def _local_settings() -> dict[str, str]:
         "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
         "spark.sql.shuffle.partitions": str(2 * cores),
         "spark.databricks.delta.snapshotPartitions": "1",
+        # Isolation gives each query a class loader of its own, which defeats the compile cache.
+        "spark.sql.artifact.isolation.enabled": "false",
+        "spark.sql.codegen.cache.maxEntries": "2000",
+        "spark.sql.ui.explainMode": "simple",
+        "spark.sql.maxPlanStringLength": "4096",
     }
 
 
-def _is_local(master: str) -> bool:
+def _is_plain() -> bool:
+    """Whether workers run this very Python, with pyspark and creditlake installed as folders."""
+    import pyspark
+
+    in_folders = all(Path(file).is_file() for file in (pyspark.__file__, __file__))
+    return in_folders and os.environ["PYSPARK_PYTHON"] == sys.executable
+
+
+def is_local(master: str) -> bool:
     return re.fullmatch(r"local(\[.*\])?", master) is not None
 
 

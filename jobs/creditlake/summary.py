@@ -30,13 +30,17 @@ def print_summary(conf: Configuration, run_id: str) -> None:
     if not console.is_terminal:
         console.width = 120
     if not (parameters := written(PARAMETERS)).empty:
-        console.print(f"\nParameters as of {conf.as_of}, with 90% intervals (a: assumed, p: pooled)")
+        console.print(
+            f"\nParameters as of {conf.as_of}, with 90% intervals (a: assumed, p: pooled)"
+        )
         console.print(_parameters(parameters))
     if not (risk := written(PORTFOLIO_RISK)).empty:
         console.print(f"One-year loss of the performing book, all banks, in {conf.currency}")
         console.print(_losses(risk[risk["bank_id"] == POOLED]))
     if warnings := len(written(WARNINGS)):
-        console.print(f"Warnings: {warnings}, in the table `warnings`. Read them before the figures.")
+        console.print(
+            f"Warnings: {warnings}, in the table `warnings`. Read them before the figures."
+        )
     console.print(f"Run {run_id} wrote its tables to {conf.lake}", soft_wrap=True)
 
 

@@ -120,7 +120,7 @@ def _live_through(
         written_off = moves & ~closed & (late >= workout_months)
         gone |= closed | written_off
 
-        house = amount / loans["ltv"].to_numpy() * (0.68 - 0.2 * strain) * rng.lognormal(0, 0.15, count)
+        house = amount / loans["ltv"].to_numpy() * (0.52 - 0.15 * strain) * rng.lognormal(0, 0.15, count)
         sold = np.where(np.isnan(house), drawn * rng.beta(1, 6, count), 0) * (luck < 0.7)
         payments = {
             "recovery": (np.maximum(owed - drawn, 0) + sold * written_off) * was_in_default,

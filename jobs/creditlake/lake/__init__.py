@@ -17,7 +17,7 @@ from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake._local_store import LocalStore
 from creditlake.lake._predicates import Selection
 from creditlake.lake._spark_store import SparkStore
-from creditlake.tables import Table
+from creditlake.tables import Table, all_tables
 from creditlake.tables.runs import LAKE_FORMAT
 
 if TYPE_CHECKING:
@@ -86,6 +86,12 @@ class Lake:
         """The banks that have rows in an input table."""
         version = self.version(table) if version is None else version
         return set() if version is None else self._store.partitions(table, version, "bank_id")
+
+    def input_rows(self) -> int | None:
+        """How many rows the input tables hold, where that is known without Spark."""
+        if not isinstance(self._store, LocalStore):
+            return None
+        return sum(self._store.rows(t) for t in all_tables().values() if t.kind == "input")
 
     def append(self, table: Table, rows: Rows) -> None:
         self._write(table, rows, None)

@@ -99,6 +99,12 @@ class LocalStore(SparkStore):
         files = self._files(table, self._open(table, version), {})
         return {values[table.partition_by.index(column)] for values in files}
 
+    def rows(self, table: Table) -> int:
+        if self.version(table) is None:
+            return 0
+        actions = pa.table(self._open(table).get_add_actions(flatten=True))
+        return sum(count or 0 for count in actions["num_records"].to_pylist())
+
     def write_small(self, table: Table, rows: pa.Table, replacing: Selection | None) -> None:
         if self.version(table) is None:
             write_deltalake(

@@ -30,7 +30,8 @@ def write_observations(run: Run, panel: Panel, episodes: DataFrame) -> None:
         LEQ_OBSERVATIONS.spark_schema(*LEQ_OBSERVATIONS.names).add("in_default", "boolean"),
         panel.buckets,
     )
-    run.write(LEQ_OBSERVATIONS, run.keep(observations))
+    observations = run.keep(observations)
+    run.write(LEQ_OBSERVATIONS, observations)
     obligors = by_bucket(
         [episodes, observations.where(F.col("months_to_default") == horizon)],
         OBLIGOR,

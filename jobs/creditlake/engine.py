@@ -1,0 +1,65 @@
+"""The session as a run uses it: started when first needed, and set to suit the size of the work."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from creditlake.config.platform import SparkSettings
+from creditlake.session import is_local, spark_session
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+SMALL_ROWS = 400_000
+
+# On few rows, compiling a query and planning its stages cost more than running it.
+_FOR_FEW_ROWS = {
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.autoBroadcastJoinThreshold": "-1",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.shuffle.partitions": "1",
+}
+
+
+class Engine:
+    """Call it for the session. No setting made here changes a figure, and `restore` undoes all."""
+
+    def __init__(self, settings: SparkSettings) -> None:
+        self._settings = settings
+        self._spark: SparkSession | None = None
+        self._few_rows = False
+        self._originals: dict[str, str | None] = {}
+
+    def __call__(self) -> SparkSession:
+        if self._spark is None:
+            self._spark = spark_session(self._settings)
+            self._apply()
+        return self._spark
+
+    def expect_rows(self, rows: int | None) -> None:
+        """Say about how many rows the coming work reads, or None if that is not known."""
+        self._few_rows = rows is not None and rows <= SMALL_ROWS
+        self._apply()
+
+    def restore(self) -> None:
+        while self._spark is not None and self._originals:
+            key, value = self._originals.popitem()
+            if value is None:
+                self._spark.conf.unset(key)
+            else:
+                self._spark.conf.set(key, value)
+
+    def _apply(self) -> None:
+        self.restore()
+        if (
+            self._spark is None
+            or not self._few_rows
+            or not is_local(self._spark.sparkContext.master)
+        ):
+            return
+        for key, value in _FOR_FEW_ROWS.items():
+            if key not in self._settings.conf:
+                self._originals[key] = self._spark.conf.get(key, None)
+                self._spark.conf.set(key, value)
