@@ -90,5 +90,9 @@ REJECTED_FACILITIES = Table(
     "input",
     "The facilities whose stored history lacks a row that went to `quarantine`. Written by "
     "`ingest`, not sent. A facility can be listed more than once.",
-    (FACILITY_ID,),
+    (
+        FACILITY_ID,
+        Column("table_name", "string", "The table that lacks the row."),
+        Column("month", "date", "The end of the month whose new delivery would clear it."),
+    ),
 )

@@ -1,0 +1,46 @@
+"""Making the writes of one ingest all or nothing, although Delta commits a table at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import pandas as pd
+
+from creditlake.job import Run
+from creditlake.tables import Table, all_tables
+from creditlake.tables.quality import PENDING_WRITES
+
+
+@contextmanager
+def undoable(run: Run, writes: Mapping[Table, Sequence[str]]) -> Iterator[None]:
+    """Note which banks' rows of which tables may change, until all of them have."""
+    rows = [
+        {"run_id": run.run_id, "bank_id": bank, "table_name": table.name, "version": version}
+        for table, banks in writes.items()
+        for version in [run.lake.version(table)]
+        for bank in banks
+    ]
+    run.lake.append(PENDING_WRITES, pd.DataFrame(rows))
+    yield
+    run.lake.replace(PENDING_WRITES, pd.DataFrame(), {})
+
+
+def undo_unfinished(run: Run) -> None:
+    """Put back what a stopped run changed. By new commits, so that every version stays readable."""
+    lake, pending = run.lake, run.lake.fetch(PENDING_WRITES, {})
+    if pending.empty:
+        return
+    run.say(f"  undoing the unfinished writes of run {pending['run_id'].iloc[0]}")
+    for name, writes in pending.groupby("table_name"):
+        table, first = all_tables()[name], writes.iloc[0]
+        version = None if pd.isna(first["version"]) else int(first["version"])
+        if lake.version(table) == version:
+            continue
+        if table.kind == "log":
+            lake.replace(table, pd.DataFrame(), {"run_id": [first["run_id"]]})
+        else:
+            banks = {"bank_id": list(writes["bank_id"])}
+            before = pd.DataFrame() if version is None else lake.read(table, banks, version)
+            lake.replace(table, before, banks)
+    lake.replace(PENDING_WRITES, pd.DataFrame(), {})

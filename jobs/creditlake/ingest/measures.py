@@ -1,0 +1,158 @@
+"""What is measured of a delivered table as a whole, each with its limit."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from creditchecks import Refers
+from creditlake.ingest.delivery import Delivery, Load, month_end
+from creditlake.ingest.engine import in_spark
+from creditlake.ingest.outputs import accepted_rows
+from creditlake.job import Run
+
+_MAX_LOST = 0.1
+_FEWEST_TO_COMPARE = 20
+
+
+@dataclass(frozen=True)
+class Measure:
+    rule: str
+    code: str
+    value: float
+    limit: float
+    message: str
+    severity: Literal["refuse", "warn"] = "warn"
+
+
+def measures(run: Run, delivery: Delivery, load: Load) -> Iterator[Measure]:
+    yield from _quarantine(load)
+    yield from _reading(load)
+    yield from _row_counts(load, run.conf.quality.max_row_change)
+    if load.terms.input.is_panel:
+        yield from _missing_months(load)
+    if load.adds and load.terms.input.period:
+        yield from _restatement(load)
+    if load.drops_keys:
+        yield from _orphans(run, delivery, load)
+
+
+def _quarantine(load: Load) -> Iterator[Measure]:
+    terms, share = load.terms, load.held / max(load.sent, 1)
+    rejecting = {rule.reason for rule in terms.rules if rule.severity == "reject"}
+    failures = sum((tally.failures for tally in load.tallies.values()), Counter[str]())
+    commonest = [f"{why} ({n:,})" for why, n in failures.most_common() if why in rejecting][:3]
+    text = f"{load.held:,} of {load.sent:,} rows ({share:.2%}) went to quarantine"
+    reasons, limit = "; ".join(commonest), terms.settings.max_rejected or 0
+    message = f"{text}, past max_rejected of {limit:g}: {reasons}."
+    yield Measure("too many rows are rejected", "quality_gate", share, limit, message, "refuse")
+    yield Measure("rows are rejected", "rows_quarantined", load.held, 0, f"{text}: {reasons}.")
+
+
+def _reading(load: Load) -> Iterator[Measure]:
+    where = load.terms.where
+    ignored = list(dict.fromkeys(name for file in load.files for name in file.layout.ignored))
+    message = (
+        f"the columns {', '.join(ignored[:20])} are not read. Map any that matters in "
+        f"{where}.columns, and list the others in {where}.ignore."
+    )
+    yield Measure("a column is not read", "ignored_columns", len(ignored), 0, message)
+    if load.assumptions:
+        message = (
+            f"nothing tells the decimal mark of {load.assumptions[0]}, and it was taken to be the "
+            f"point. Set {where}.decimal."
+        )
+        yield Measure("a format is assumed", "assumed_format", len(load.assumptions), 0, message)
+
+
+def _by_month(days: Counter[dt.date]) -> Counter[dt.date]:
+    months: Counter[dt.date] = Counter()
+    for day, rows in days.items():
+        months[month_end(day)] += rows
+    return months
+
+
+def _months_after(load: Load) -> dict[dt.date, int]:
+    """The rows of each month once the delivery is stored."""
+    months = {**(_by_month(load.stored_days) if load.adds else {}), **_by_month(load.days())}
+    return dict(sorted(months.items()))
+
+
+def _row_counts(load: Load, limit: float) -> Iterator[Measure]:
+    remedy = "Check that the files are whole, and hold nothing twice."
+    before, now = load.stored_rows, load.sent - load.held
+    if not load.adds and before:
+        message = f"{now:,} rows replace {before:,}. {remedy}"
+        yield Measure("the row count jumps", "row_count", abs(now / before - 1), limit, message)
+    elif not load.adds:
+        yield Measure("there is no row", "row_count", not load.sent, 0, f"it has no row. {remedy}")
+    months = list(_months_after(load).items()) if load.terms.input.is_panel else []
+    if len(months) > 1 and max(months[-2][1], months[-1][1]) >= _FEWEST_TO_COMPARE:
+        (_, before), (last, now) = months[-2:]
+        message = f"{last:%Y-%m} has {now:,} rows, after {before:,} the month before. {remedy}"
+        change = abs(now / before - 1)
+        yield Measure("the last month's row count jumps", "row_count", change, limit, message)
+
+
+def _missing_months(load: Load) -> Iterator[Measure]:
+    numbers = {month.year * 12 + month.month - 1 for month in _months_after(load)}
+    span = range(min(numbers), max(numbers)) if numbers else ()
+    missing = [f"{n // 12}-{n % 12 + 1:02}" for n in span if n not in numbers]
+    remedy = "A gap can hide a default, and restarts a probation. Send the missing rows."
+    listed = ", ".join(missing[:6]) + f" and {len(missing) - 6} more" * (len(missing) > 6)
+    message = f"there is no row for {listed}. {remedy}"
+    yield Measure("a month is missing", "missing_month", len(missing), 0, message)
+    count, examples = load.gaps
+    who = "1 facility skips" if count == 1 else f"{count:,} facilities skip"
+    message = f"{who} a month, such as {', '.join(examples)}. {remedy}"
+    yield Measure("a facility skips a month", "missing_month", count, 0, message)
+
+
+def _restatement(load: Load) -> Iterator[Measure]:
+    """A few late rows, or half a month, must not take the place of the whole month."""
+    stored, sent = _by_month(load.stored_days), _by_month(load.days())
+    short = _by_month(load.stored_days - load.days())
+    months = sorted(stored.keys() & sent.keys())
+    if not months:
+        return
+    where, worst = load.terms.where, max(months, key=lambda month: short[month] / stored[month])
+    if not load.terms.settings.allow_shrinking:
+        message = (
+            f"the delivery would replace {worst:%Y-%m}, and lacks {short[worst]:,} of its "
+            f"{stored[worst]:,} stored rows. Send that month whole, or if it has shrunk set "
+            f"{where}.allow_shrinking."
+        )
+        lost = max(short[worst] - load.held, 0) / stored[worst]
+        yield Measure("a month shrinks", "month_shrinks", lost, _MAX_LOST, message, "refuse")
+    message = (
+        f"{sum(sent[m] for m in months):,} rows replace the {sum(stored[m] for m in months):,} "
+        f"stored for {', '.join(f'{month:%Y-%m}' for month in months[:6])}{' …' * (len(months) > 6)}."
+    )
+    yield Measure("a month is restated", "month_restated", len(months), 0, message)
+
+
+def _orphans(run: Run, delivery: Delivery, parent: Load) -> Iterator[Measure]:
+    """Dropping the loans that have ended would drop their defaults from every estimate."""
+    from pyspark.sql import functions as F
+
+    own, name = {"bank_id": [delivery.bank]}, parent.terms.name
+    sent = in_spark(run, accepted_rows(run, [parent], with_held=True))
+    before = run.lake.read(parent.terms.input.table, own)
+    for child in (load for load in delivery.tables.values() if load.stays):
+        for rule in (rule for rule in child.terms.rules_of(Refers) if rule.table == name):
+            key = F.col(rule.target).alias(rule.column)
+            dropped = before.select(key).join(sent.select(key), rule.column, "anti")
+            rows = run.lake.read(child.terms.input.table, own)
+            if child.files and (period := child.terms.input.period):
+                rows = rows.where(~F.last_day(period).isin(list(child.months)))
+            orphans = rows.join(dropped, rule.column, "semi")
+            count, example = orphans.agg(F.count("*"), F.min(rule.column)).collect()[0]
+            message = (
+                f"{count:,} stored rows of {child.terms.name} refer to rows that it no longer "
+                f"has, such as {example}. Send those too, or set {parent.terms.where}.mode to add."
+            )
+            rule_name = f"stored {child.terms.name} lose their {rule.column}"
+            yield Measure(rule_name, "orphans", count, 0, message, "refuse")

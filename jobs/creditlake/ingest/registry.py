@@ -1,0 +1,59 @@
+"""The tables that a bank may send, each with its suite."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from creditchecks import Suite, history
+from creditlake.tables import Table, inputs
+
+
+@dataclass(frozen=True)
+class Input:
+    table: Table
+    suite: Suite
+    money: tuple[str, ...] = ()
+    """Columns that take no percent sign. `reconciliation` adds up the first."""
+
+    month_end: tuple[str, ...] = ()
+    """Date columns that are stored as the end of their month, or of their quarter if sent so."""
+
+    period: str | None = None
+    """The date by whose months `mode: add` replaces rows. Without one it goes by the key."""
+
+    if_blank: Mapping[str, str] = field(default_factory=dict)
+    keeps_drivers: bool = False
+    is_history: bool = False
+    """Whether a quarantined row puts its facility in `rejected_facilities`."""
+
+    @property
+    def names_facility(self) -> bool:
+        return "facility_id" in self.table.names
+
+    @property
+    def dated_by(self) -> str | None:
+        """The date that tells a facility's rows apart."""
+        dates = [c.name for c in self.table.columns if c.type == "date"]
+        return self.period or next((name for name in self.table.key if name in dates), None)
+
+    @property
+    def is_panel(self) -> bool:
+        """One row for each month of each facility."""
+        return self.period in self.month_end and self.table.key[1:] == (self.period,)
+
+
+# A table comes after those that it refers to.
+INPUTS = (
+    Input(inputs.FACILITIES, history.FACILITIES, keeps_drivers=True, is_history=True),
+    Input(
+        inputs.BALANCES,
+        history.BALANCES,
+        money=("drawn", "credit_limit", "past_due_amount"),
+        month_end=("date",),
+        period="date",
+        if_blank={"status": "normal"},
+        is_history=True,
+    ),
+    Input(inputs.CASHFLOWS, history.CASHFLOWS, money=("amount",), period="date", is_history=True),
+    Input(inputs.DEFAULTS, history.DEFAULTS, money=("ead",), is_history=True),
+    Input(inputs.EXPOSURES, history.EXPOSURES, money=("ead",)),
+)
