@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-deployment lint docs bench
 
 demo: $(READY)
 	$(BIN)/creditlake demo demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not deployment"
+
+test-deployment: $(READY)
+	$(BIN)/pytest -m deployment
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -108,9 +108,13 @@ def _live_through(
         was_in_default, owed = moves & (late >= 3), drawn
         late = np.where(misses, late + 1, 0)
 
-        wanted = np.where(misses, owed + appetite * (amount - owed) * (late <= 3), amount * usual_use)
+        wanted = np.where(
+            misses, owed + appetite * (amount - owed) * (late <= 3), amount * usual_use
+        )
         wobble = amount * rng.normal(0, 0.03, count) * ~misses
-        on_line = np.clip(owed + np.where(misses, 1, 0.3) * (wanted - owed) + wobble, 0, 1.02 * amount)
+        on_line = np.clip(
+            owed + np.where(misses, 1, 0.3) * (wanted - owed) + wobble, 0, 1.02 * amount
+        )
         on_loan = np.where(misses, owed, np.maximum(owed - instalment, 0))
         collected = was_in_default & misses & (rng.random(count) < 0.25)
         drawn = np.where(is_line, on_line, on_loan) * (1 - 0.12 * rng.random(count) * collected)
@@ -120,7 +124,12 @@ def _live_through(
         written_off = moves & ~closed & (late >= workout_months)
         gone |= closed | written_off
 
-        house = amount / loans["ltv"].to_numpy() * (0.52 - 0.15 * strain) * rng.lognormal(0, 0.15, count)
+        house = (
+            amount
+            / loans["ltv"].to_numpy()
+            * (0.52 - 0.15 * strain)
+            * rng.lognormal(0, 0.15, count)
+        )
         sold = np.where(np.isnan(house), drawn * rng.beta(1, 6, count), 0) * (luck < 0.7)
         payments = {
             "recovery": (np.maximum(owed - drawn, 0) + sold * written_off) * was_in_default,
@@ -131,7 +140,9 @@ def _live_through(
         for kind, paid in payments.items():
             rows = {"facility_id": ids, "date": month, "kind": kind, "amount": paid.round(2)}
             flows.append(pd.DataFrame(rows)[paid >= 0.01])
-        status = np.select([closed, written_off, late == 2], ["closed", "written_off", "watch"], "normal")
+        status = np.select(
+            [closed, written_off, late == 2], ["closed", "written_off", "watch"], "normal"
+        )
         grade = np.digitize(late.clip(0, 2) - quality, [-0.9, -0.2, 0.5, 1.3])
         rows = {
             "facility_id": ids,
