@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from creditchecks._rules import Between, Matches, NoneOf, NotBelow, OneOf, Required, Rule
@@ -34,7 +34,7 @@ def _compound(given: dict[str, Any], **common: Any) -> Rule:
     return Unique(first, tuple(others), **common)
 
 
-_KINDS: dict[str, Callable[..., Rule]] = {
+_KINDS: dict[str, Any] = {
     "expect_column_values_to_be_between": _between,
     "expect_compound_columns_to_be_unique": _compound,
     "expect_column_values_to_be_unique": lambda g, **c: Unique(g.pop("column"), **c),
@@ -65,7 +65,7 @@ def rule_for(
         return None
     given = dict(arguments)
     try:
-        rule = _KINDS[kind](given, severity=severity, hint="the bank's own expectation")
+        rule: Rule = _KINDS[kind](given, severity=severity, hint="the bank's own expectation")
     except KeyError as error:
         raise ValueError(f"it needs {error.args[0]}") from error
     except (TypeError, re.error) as error:

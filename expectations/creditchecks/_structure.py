@@ -81,7 +81,7 @@ class Unique(KeyRule):
     def applies(self, rows: pa.Table) -> Mask:
         marks = [unreadable(name) for name in self.others if unreadable(name) in rows.column_names]
         readable = [as_mask(rows[mark].is_null()) for mark in marks]
-        return np.all([super().applies(rows), *readable], axis=0)  # type: ignore[return-value]
+        return np.asarray(np.all([super().applies(rows), *readable], axis=0))
 
     def subject(self, rows: pa.Table) -> dict[str, pa.Array]:
         first = rows[self.column].cast(pa.string())

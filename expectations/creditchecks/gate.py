@@ -16,6 +16,7 @@ from great_expectations.data_context.types.base import (
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
+from great_expectations.exceptions.exceptions import GreatExpectationsError
 from great_expectations.expectations.registry import get_expectation_impl
 
 from creditchecks._rules import EXAMPLES, Expectation, Rule, unreadable
@@ -73,7 +74,7 @@ def check_expectation(kind: str, arguments: Mapping[str, Any]) -> None:
     """Raise ValueError unless Great Expectations knows this expectation and its arguments."""
     try:
         get_expectation_impl(kind)(**arguments)
-    except gx.exceptions.GreatExpectationsError as error:
+    except GreatExpectationsError as error:
         raise ValueError(str(error)) from error
 
 

@@ -130,7 +130,10 @@ def _survey_on_spark(
         yield pa.record_batch([pa.array(answers, pa.binary())], ["message"])
 
     messages = _on_spark(
-        run, pieces, lambda *piece: posted(scan(*piece, most_held, with_keys)), _MESSAGES
+        run,
+        pieces,
+        lambda n, p, content: posted(scan(n, p, content, most_held, with_keys)),
+        _MESSAGES,
     )
     if with_keys:
         messages = reduce(lambda a, b: a.union(b), map(from_lake, stored), messages)
@@ -166,7 +169,8 @@ def in_spark(run: Run, rows: Rows) -> DataFrame:
 def _on_spark(run: Run, pieces: Sequence[Piece], produce: Produce, schema: pa.Schema) -> DataFrame:
     """Executors open a path themselves, as Spark would. Spark fetches a file at a URI for them."""
     spark = run.spark
-    remote, local = defaultdict(list), []
+    remote: defaultdict[str, list[int]] = defaultdict(list)
+    local: list[int] = []
     for number, piece in enumerate(pieces):
         (remote[piece.file.entry.location] if piece.file.is_remote else local).append(number)
     tasks = _packed(local, pieces, spark.sparkContext.defaultParallelism)

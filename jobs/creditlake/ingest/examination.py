@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from creditchecks import KeyRule, Refers
+from creditchecks import Refers
 from creditlake.errors import FileRefusedError
 from creditlake.ingest import limits
 from creditlake.ingest.delivery import Delivery, Load, month_end
@@ -41,7 +41,8 @@ def examine(run: Run, storage: Storage, deliveries: Sequence[Delivery]) -> None:
     most = piece_weight(run, sum(file.weight for load in loads for file in load.files))
     pieces = {load: [p for file in load.files for p in pieces_of(file, most)] for load in loads}
     most_held = limits.DRIVER_HELD_ROWS // sum(map(len, pieces.values()))
-    pending, outdated = list(deliveries), {}
+    pending = list(deliveries)
+    outdated: dict[Piece, Load] = {}
     while pending:
         reading = [(load, p) for d in pending for load in d.loads for p in pieces[load]]
         tallies, matches = survey(run, [p for _, p in reading], _stored_keys(pending), most_held)
@@ -116,7 +117,7 @@ def _mark(delivery: Delivery, faults: dict[Piece, dict[str, LineSet]]) -> dict[P
     for load in delivery.loads:
         for piece, tally in load.tallies.items():
             piece.faults = faults[piece]
-            for rule in load.terms.rules_of(KeyRule):
+            for rule in load.terms.key_rules:
                 count = len(piece.faults.get(rule.mark, LineSet()).unpack())
                 if count != tally.failures[rule.reason]:
                     stale[piece] = load
@@ -125,7 +126,7 @@ def _mark(delivery: Delivery, faults: dict[Piece, dict[str, LineSet]]) -> dict[P
 
 def _spreads(load: Load, piece: Piece) -> bool:
     """Whether a row that others refer to was held by a rule matched in another bucket."""
-    rules = [rule for rule in load.terms.rules_of(KeyRule) if rule.mark in piece.faults]
+    rules = [rule for rule in load.terms.key_rules if rule.mark in piece.faults]
     return any(rule.column != target for rule in rules for target in load.terms.referred_to)
 
 

@@ -160,9 +160,10 @@ def _open_text(head: bytes, entry: Entry, name: str, terms: Terms) -> SentFile:
         )
         rows = [record.fields for record in top]
         score, place = best_header(rows, terms)
-        if settings.header and score < 2:
-            score, place = sum(len(row) == len(settings.header) for row in rows) / 1000, -1
-        readings.append(((score, len(rows[place])), delimiter, top, place))
+        fit = len(rows[place])
+        if settings.header:
+            score, fit, place = 0, sum(len(row) == len(settings.header) for row in rows), -1
+        readings.append(((score, fit), delimiter, top, place))
     _, delimiter, top, place = max(readings, key=lambda reading: reading[0])
     layout = lay_out(settings.header or top[place].fields, terms, name)
     check_titles([record.fields for record in top[: max(place, 0)]], layout, name)

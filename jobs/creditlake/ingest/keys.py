@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from creditchecks import KeyRule, Refers, Unique, as_mask
+from creditchecks import Refers, Unique, as_mask
 from creditlake.ingest.lines import LineSet
 from creditlake.ingest.pieces import Checked, Mask
 from creditlake.ingest.terms import Terms
@@ -58,7 +58,7 @@ class Keys:
 
 
 def key_rows(checked: Checked, terms: Terms) -> pa.Table:
-    rules, rows = terms.rules_of(KeyRule), checked.rows
+    rules, rows = terms.key_rules, checked.rows
     names = dict.fromkeys([*terms.matched_on, *(name for r in rules for name in r.columns)])
     columns = {name: rows[name] for name in (*names, "_line")} | {"_accepted": ~checked.held}
     return pa.table(columns | {rule.mark: rule.applies(rows) for rule in rules})
@@ -95,7 +95,7 @@ def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> 
             if not sent.count:
                 continue
             accepted = as_mask(sent.rows["_accepted"])
-            for rule in (r for r in terms.rules_of(KeyRule) if r.column == column):
+            for rule in (r for r in terms.key_rules if r.column == column):
                 if isinstance(rule, Refers):
                     broken = sent.unknown(known[bank, rule.table, rule.target])
                     broken &= as_mask(sent.rows[rule.mark])

@@ -68,6 +68,10 @@ def _reading(load: Load) -> Iterator[Measure]:
         yield Measure("a format is assumed", "assumed_format", len(load.assumptions), 0, message)
 
 
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+
+
 def _by_month(days: Counter[dt.date]) -> Counter[dt.date]:
     months: Counter[dt.date] = Counter()
     for day, rows in days.items():
@@ -102,8 +106,7 @@ def _missing_months(load: Load) -> Iterator[Measure]:
     span = range(min(numbers), max(numbers)) if numbers else ()
     missing = [f"{n // 12}-{n % 12 + 1:02}" for n in span if n not in numbers]
     remedy = "A gap can hide a default, and restarts a probation. Send the missing rows."
-    listed = ", ".join(missing[:6]) + f" and {len(missing) - 6} more" * (len(missing) > 6)
-    message = f"there is no row for {listed}. {remedy}"
+    message = f"there is no row for {_some(missing)}. {remedy}"
     yield Measure("a month is missing", "missing_month", len(missing), 0, message)
     count, examples = load.gaps
     who = "1 facility skips" if count == 1 else f"{count:,} facilities skip"
@@ -127,10 +130,9 @@ def _restatement(load: Load) -> Iterator[Measure]:
         )
         lost = max(short[worst] - load.held, 0) / stored[worst]
         yield Measure("a month shrinks", "month_shrinks", lost, _MAX_LOST, message, "refuse")
-    message = (
-        f"{sum(sent[m] for m in months):,} rows replace the {sum(stored[m] for m in months):,} "
-        f"stored for {', '.join(f'{month:%Y-%m}' for month in months[:6])}{' …' * (len(months) > 6)}."
-    )
+    now, before = (sum(rows[month] for month in months) for rows in (sent, stored))
+    listed = _some([f"{month:%Y-%m}" for month in months])
+    message = f"{now:,} rows replace the {before:,} stored for {listed}."
     yield Measure("a month is restated", "month_restated", len(months), 0, message)
 
 

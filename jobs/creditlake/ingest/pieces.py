@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from creditchecks import KeyRule, OneOf, Rule, as_mask, unreadable
+from creditchecks import OneOf, Rule, as_mask, unreadable
 from creditlake.ingest import limits
 from creditlake.ingest.dates import month_ends
 from creditlake.ingest.delimited import Batch, SplitInsideQuotes, Splitter
@@ -199,7 +199,7 @@ class PieceReader:
                 columns[unreadable(name)] = wrong
         columns |= {name: month_ends(columns[name]) for name in source.month_end}
         columns |= {name: columns[name].fill_null(code) for name, code in source.if_blank.items()}
-        for rule in terms.rules_of(KeyRule):
+        for rule in terms.key_rules:
             lines = self._faults.get(rule.mark, batch.lines[:0])
             columns[rule.mark] = pa.array(np.isin(batch.lines, lines, assume_unique=True))
         return pa.table(columns)

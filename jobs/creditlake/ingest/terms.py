@@ -84,15 +84,19 @@ class Terms:
         return {rule.table for rule in self.rules_of(Refers)}
 
     @property
+    def key_rules(self) -> list[KeyRule]:
+        return [rule for rule in self.rules if isinstance(rule, KeyRule)]
+
+    @property
     def matched_on(self) -> list[str]:
         """The columns by which rows must meet for the rules on keys."""
-        return sorted({*self.referred_to, *(rule.column for rule in self.rules_of(KeyRule))})
+        return sorted({*self.referred_to, *(rule.column for rule in self.key_rules)})
 
     def rules_of(self, kind: type[Kind]) -> list[Kind]:
         return [rule for rule in self.rules if isinstance(rule, kind)]
 
     def column(self, name: str) -> SentColumn:
-        own = self.settings.columns.get(name, SentColumn())
+        own = self.settings.columns.get(name) or SentColumn.model_validate({})
         inherited = _inherited(own, self.settings, ValueFormat)
         if name not in self.input.table.names:  # it would take a driver's numbers for dates
             inherited.pop("date_format", None)

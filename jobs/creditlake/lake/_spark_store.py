@@ -65,7 +65,12 @@ class SparkStore:
         writer.option("replaceWhere", spark_predicate(replacing)).save(location)
 
     def write_small(self, table: Table, rows: pa.Table, replacing: Selection | None) -> None:
-        frame = self._spark().createDataFrame(rows, table.spark_schema())
+        from pyspark.sql.types import StringType
+
+        schema = table.spark_schema()
+        for driver in rows.column_names[len(schema) :]:
+            schema.add(driver, StringType())
+        frame = self._spark().createDataFrame(rows, schema)
         self.write(table, frame.coalesce(1), replacing)
 
 
