@@ -99,6 +99,9 @@ class Required(Rule):
             return super().applies(rows)
         return super().applies(rows) & as_mask(rows[unreadable(self.column)].is_null())
 
+    def subject(self, rows: pa.Table) -> dict[str, pa.Array]:
+        return {"column": rows[self.column].cast(pa.string())}
+
     def broken(self, rows: pa.Table) -> pa.Array:
         return rows[self.column].is_null()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -31,28 +32,51 @@ class Verdict:
 
 
 def judge_rules(
-    rows: pa.Table, suites: Mapping[str, Sequence[Rule]]
-) -> dict[tuple[str, Rule], Verdict]:
-    """Each bank's verdict on each of its rules, from one validation of all the banks' `rows`."""
-    rules = list(dict.fromkeys(rule for suite in suites.values() for rule in suite))
-    columns, expectations = {}, []
-    for number, rule in enumerate(rules):
-        kind, arguments = rule.expectation()
-        for argument, values in rule.subject(rows).items():
-            arguments[argument] = f"{number}:{argument}"
-            columns[arguments[argument]] = values
-        expectations.append((kind, arguments))
-    results = _validate(pa.table(columns).to_pandas(), expectations, "COMPLETE")
-    banks = rows["bank_id"].to_numpy()
+    witnesses: Mapping[str, pa.Table], suites: Mapping[tuple[str, str], Sequence[Rule]]
+) -> dict[tuple[str, str, Rule], Verdict]:
+    """The verdict on each rule of each table and bank, from one validation.
+
+    `witnesses` has each table's rows for all banks, and `suites` the rules by table and bank.
+    An expectation costs more than its rows do, so rules that share one are stacked in its column.
+    """
+    stacks: defaultdict[str, list[tuple[str, Rule]]] = defaultdict(list)
+    for table, rule in dict.fromkeys(
+        (t, rule) for (t, _), suite in suites.items() for rule in suite
+    ):
+        stacks[repr(rule.expectation())].append((table, rule))
+    frame, expectations = _stacked(list(stacks.values()), witnesses)
+    banks = {table: rows["bank_id"].to_numpy() for table, rows in witnesses.items()}
     verdicts = {}
-    for rule, result in zip(rules, results, strict=True):
-        unexpected = np.zeros(rows.num_rows, dtype=np.bool_)
-        unexpected[_finished(result).get("unexpected_index_list") or []] = True
-        unexpected &= rule.applies(rows)
-        for bank in (bank for bank, suite in suites.items() if rule in suite):
-            found = np.flatnonzero(unexpected & (banks == bank))[:EXAMPLES]
-            verdicts[bank, rule] = Verdict(not len(found), [_shown(rows, rule, n) for n in found])
+    for stack, result in zip(
+        stacks.values(), _validate(frame, expectations, "COMPLETE"), strict=True
+    ):
+        unexpected = np.zeros(len(frame), dtype=np.bool_)
+        unexpected[_unexpected(result)] = True
+        for table, rule in stack:
+            rows = witnesses[table]
+            own, unexpected = unexpected[: len(rows)] & rule.applies(rows), unexpected[len(rows) :]
+            for bank in (b for (t, b), suite in suites.items() if t == table and rule in suite):
+                found = np.flatnonzero(own & (banks[table] == bank))[:EXAMPLES]
+                evidence = [_shown(rows, rule, row) for row in found]
+                verdicts[table, bank, rule] = Verdict(not evidence, evidence)
     return verdicts
+
+
+def _stacked(
+    stacks: Sequence[Sequence[tuple[str, Rule]]], witnesses: Mapping[str, pa.Table]
+) -> tuple[pd.DataFrame, list[Expectation]]:
+    columns, expectations = {}, []
+    for number, stack in enumerate(stacks):
+        kind, arguments = stack[0][1].expectation()
+        subjects = [rule.subject(witnesses[table]) for table, rule in stack]
+        for argument in subjects[0]:
+            arguments[argument] = f"{number}:{argument}"
+            parts = [subject[argument].to_pylist() for subject in subjects]
+            if kind == "expect_column_values_to_be_unique":  # within each rule
+                parts = [[v and f"{n}:{v}" for v in part] for n, part in enumerate(parts)]
+            columns[arguments[argument]] = pd.Series([value for part in parts for value in part])
+        expectations.append((kind, arguments))
+    return pd.DataFrame(columns), expectations
 
 
 def judge_limits(values: Sequence[float], limits: Sequence[float]) -> list[bool]:
@@ -60,7 +84,7 @@ def judge_limits(values: Sequence[float], limits: Sequence[float]) -> list[bool]
     measures = pd.DataFrame({"limit": limits, "value": values}, dtype=float)
     arguments = {"column_A": "limit", "column_B": "value", "or_equal": True}
     (result,) = _validate(measures, [(WITHIN_LIMIT, arguments)], "COMPLETE")
-    beyond = set(_finished(result)["unexpected_index_list"])
+    beyond = set(_unexpected(result))
     return [row not in beyond for row in range(len(measures))]
 
 
@@ -122,7 +146,10 @@ def _errors(result: Any) -> list[str]:
     return [str(part["exception_message"]) for part in parts if part["raised_exception"]]
 
 
-def _finished(result: Any) -> dict[str, Any]:
+def _unexpected(result: Any) -> list[int]:
     if errors := _errors(result):
         raise RuntimeError(f"{result.expectation_config.type} could not be evaluated: {errors[0]}")
-    return dict(result.result)
+    rows = list(result.result.get("unexpected_index_list") or [])
+    if len(rows) != (result.result.get("unexpected_count") or 0):
+        raise RuntimeError(f"{result.expectation_config.type} did not list every unexpected row.")
+    return rows

@@ -113,11 +113,9 @@ def ingest(folder, lake, banks):
 
 def report(work, measured, baseline, target):
     ratio = measured[0] / baseline[0]
-    print(
-        f"{work:<44}{measured[0]:6.1f} s /{baseline[0]:6.1f} s = {ratio:4.2f}, "
-        f"target {target:.2f}: {'met' if ratio <= target else 'MISSED'}; driver's Python {measured[1]:,.0f} MB",
-        flush=True,
-    )
+    verdict = f"target {target:.2f}: {'met' if ratio <= target else 'MISSED'}"
+    times = f"{measured[0]:6.1f} s /{baseline[0]:6.1f} s = {ratio:4.2f}"
+    print(f"{work:<42}{times}, {verdict}; driver's Python {measured[1]:,.0f} MB", flush=True)
 
 
 def main():

@@ -168,6 +168,7 @@ def _fields(text: str, start: int, delimiter: str) -> tuple[list[str], int, bool
         if found := quoted.match(text, start):
             fields.append(found[1].replace('""', '"'))
         elif found := backslashed.match(text, start):
+            is_cut = is_cut or cut.match(text, start) is not None
             fields.append(re.sub(r'\\(["\\])', r"\1", found[1]))
         else:
             is_cut = is_cut or cut.match(text, start) is not None

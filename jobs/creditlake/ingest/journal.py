@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditlake.job import Run
 from creditlake.tables import Table, all_tables
-from creditlake.tables.quality import PENDING_WRITES
+from creditlake.tables.quality import DELIVERED_FILES, PENDING_WRITES
 
 
 @contextmanager
@@ -41,6 +41,7 @@ def undo_unfinished(run: Run) -> None:
             lake.replace(table, pd.DataFrame(), {"run_id": [first["run_id"]]})
         else:
             banks = {"bank_id": list(writes["bank_id"])}
-            before = pd.DataFrame() if version is None else lake.read(table, banks, version)
+            read = lake.fetch if table is DELIVERED_FILES else lake.read
+            before = pd.DataFrame() if version is None else read(table, banks, version)
             lake.replace(table, before, banks)
     lake.replace(PENDING_WRITES, pd.DataFrame(), {})

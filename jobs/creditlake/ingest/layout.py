@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from urllib.parse import unquote
 
 from creditlake.errors import FileRefusedError
@@ -28,6 +29,7 @@ class Layout:
         return [*self.sources, *self.constants]
 
 
+@lru_cache(maxsize=10_000)
 def header_key(text: str) -> str:
     """Equal for `Facility ID`, `facility_id` and `FacilityId`."""
     return _unaccented(text).replace("_", "")
@@ -52,6 +54,8 @@ def best_header(rows: Sequence[Sequence[str]], terms: Terms) -> tuple[int, int]:
     for place, row in enumerate(rows[: limits.MAX_TITLE_ROWS + 1]):
         found = len(keys & {header_key(cell) for cell in row if len(cell) < 300})
         best = (found, place) if found > best[0] else best
+        if found == len(keys):
+            break
     return best
 
 

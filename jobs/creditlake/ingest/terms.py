@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from creditchecks import (
@@ -61,6 +61,8 @@ class Terms:
     referred_to: tuple[str, ...]
     """The columns that other tables refer to."""
 
+    _columns: dict[str, SentColumn] = field(default_factory=dict, compare=False, repr=False)
+
     @property
     def name(self) -> str:
         return self.input.table.name
@@ -96,6 +98,11 @@ class Terms:
         return [rule for rule in self.rules if isinstance(rule, kind)]
 
     def column(self, name: str) -> SentColumn:
+        if name not in self._columns:
+            self._columns[name] = self._column(name)
+        return self._columns[name]
+
+    def _column(self, name: str) -> SentColumn:
         own = self.settings.columns.get(name) or SentColumn.model_validate({})
         inherited = _inherited(own, self.settings, ValueFormat)
         if name not in self.input.table.names:  # it would take a driver's numbers for dates

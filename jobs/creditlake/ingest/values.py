@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +15,6 @@ from creditlake.config.banks import SentColumn
 from creditlake.ingest.dates import read_dates
 from creditlake.ingest.numbers import any_numbers, as_text, plain_numbers
 from creditlake.ingest.styles import Styles, Votes
-from creditlake.ingest.terms import plain_name
 
 EMPTY_VALUES = (
     *("na", "n/a", "n.a.", "#n/a", "<na>", "null", "(null)", "none", "nan", "nat"),
@@ -152,8 +153,10 @@ class ColumnReader:
         """Text, but with each number and date in one spelling. 00123 and 12E3 stay codes."""
         if self.settings.text or pa.types.is_date(sent.type):
             return text
-        kept = r"^0\d|^\d+[eE]\d+$|^\+\d+$|^-?\d{16,}$" + r"|^-?\d+$" * (self.settings.scale == 1)
-        candidates = pc.if_else(pc.match_substring_regex(text, kept), None, text)
+        candidates = text
+        if self.settings.scale == 1:
+            kept = pc.match_substring_regex(text, r"^0\d|^\d+[eE]\d+$|^[-+]?\d+$")
+            candidates = pc.if_else(kept, None, text)
         numbers = as_text(self._numbers(candidates, is_typed=_is_numeric(sent)))
         pattern = self.settings.date_format
         rest = text if pattern else pc.if_else(numbers.is_null(), text, None)
@@ -163,7 +166,8 @@ class ColumnReader:
 
 def _loosely(code: str) -> str:
     """Without case or spacing. A grade's + or − counts, but not the hyphen in written-off."""
-    return plain_name(code) + (code[-1] if code.endswith(("+", "-")) else "") or code
+    folded = unicodedata.normalize("NFKC", code).casefold()
+    return re.sub(r"[\s_]+|(?<=[a-z])-(?=[a-z])", "", folded)
 
 
 def _is_numeric(values: pa.Array) -> bool:

@@ -23,11 +23,8 @@ Result = dict[str, Any]
 
 
 def judge(run: Run, deliveries: Sequence[Delivery]) -> list[Result]:
-    by_table = defaultdict(list)
-    for load in (load for delivery in deliveries for load in delivery.loads):
-        by_table[load.terms.name].append(load)
-    results = [result for loads in by_table.values() for result in _on_rows(loads)]
-    results += [r for loads in by_table.values() for load in loads for r in _on_table(run, load)]
+    loads = [load for delivery in deliveries for load in delivery.loads]
+    results = [*_on_rows(loads), *(result for load in loads for result in _on_table(run, load))]
     measured = [(load, m) for d in deliveries for load in d.loads for m in measures(run, d, load)]
     within = gate.judge_limits([m.value for _, m in measured], [m.limit for _, m in measured])
     for (load, measure), success in zip(measured, within, strict=True):
@@ -42,12 +39,15 @@ def _on_rows(loads: Sequence[Load]) -> Iterator[Result]:
     loads = [load for load in loads if load.sent]
     if not loads:
         return
-    suites = {load.terms.bank: _rules_in_play(load) for load in loads}
-    rows = pa.concat_tables(map(_witnesses, loads), promote_options="default")
+    suites = {(load.terms.name, load.terms.bank): _rules_in_play(load) for load in loads}
+    parts = defaultdict(list)
+    for load in loads:
+        parts[load.terms.name].append(_witnesses(load))
+    rows = {name: pa.concat_tables(part, promote_options="default") for name, part in parts.items()}
     verdicts = gate.judge_rules(rows, suites)
     for load in loads:
-        for rule in suites[load.terms.bank]:
-            verdict = verdicts[load.terms.bank, rule]
+        for rule in suites[load.terms.name, load.terms.bank]:
+            verdict = verdicts[load.terms.name, load.terms.bank, rule]
             failed = sum(tally.failures[rule.reason] for tally in load.tallies.values())
             if verdict.success != (failed == 0):
                 raise RuntimeError(
