@@ -13,9 +13,9 @@ from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
 
 Smoothing: TypeAlias = Literal["none", "imputed", "estimate"]
 
-_DRAWS_AT_ONCE = 2**16
+_DRAWS_AT_ONCE = 2**15
 _RESAMPLES_AT_ONCE = 2**10
-_LARGEST_BLOCK = 2**16
+_LARGEST_BLOCK = 2**12
 
 
 def long_run_lgd(
@@ -69,7 +69,7 @@ def bootstrap_lgd(
             draws[batch] = _medians(sample, known, smoothing, rng)
         else:
             draws[batch] = _means(sample, known, rng)
-    lower, upper = np.quantile(draws, [tail, 1 - tail], overwrite_input=True)
+    lower, upper = np.quantile(draws, [tail, 1 - tail], method="weibull", overwrite_input=True)
     return sample.estimate(lower, upper, confidence)
 
 
@@ -114,13 +114,18 @@ def _sums(values: NDArray[Any], counts: Ints, rng: np.random.Generator) -> NDArr
         size = min(1 << (len(rest).bit_length() - 1), _LARGEST_BLOCK)
         here = rng.binomial(left, size / len(rest))
         block, rest, left = rest[:size], rest[size:], left - here
-        drawing = np.flatnonzero(here)
-        for batch in batches(len(drawing), _DRAWS_AT_ONCE // size):
+        drawing, together = np.flatnonzero(here), _DRAWS_AT_ONCE // size
+        # Reused, since fresh memory for each batch would cost more than the draws.
+        room = min(together, len(drawing)) * here.max()
+        places, drawn = np.empty(room, dtype=np.intp), np.empty(room, dtype=values.dtype)
+        for batch in batches(len(drawing), together):
             rows = drawing[batch]
             ends = np.cumsum(here[rows])
-            bits = rng.bit_generator.random_raw(ends[-1] // 4 + 1).view(np.uint16)[: ends[-1]]
-            drawn = block.take(bits & np.uint16(size - 1), mode="clip")
-            totals[rows] += np.add.reduceat(drawn, ends - here[rows])
+            count = ends[-1]
+            bits = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count]
+            np.bitwise_and(bits, size - 1, out=places[:count])
+            block.take(places[:count], mode="wrap", out=drawn[:count])
+            totals[rows] += np.add.reduceat(drawn[:count], ends - here[rows])
     return totals
 
 

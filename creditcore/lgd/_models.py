@@ -200,7 +200,7 @@ def _chance(
     if not cases:
         intercept, status = (np.inf, "all_cases") if holds.any() else (-np.inf, "no_cases")
         return constant_part(name, intercept, status, len(holds))
-    return fitter.fit([name], families.binary_logit, holds * 1.0, rows, drivers, cases)
+    return fitter.fit([name], families.binary_logit, holds.astype(np.float64), rows, drivers, cases)
 
 
 def _between(

@@ -18,6 +18,7 @@ class Stability:
 
     They show stability, and are no confidence interval. The share that does not cure stays fixed,
     a random imputation is taken at its centre, and samples with no complete workout are skipped.
+    If that leaves none, the percentiles are NaN.
     """
 
     value: float
@@ -38,7 +39,7 @@ def delete_k(
     """The jackknife: every way to leave out k episodes, or `max_samples` of them at random."""
     sample = _prepared(episodes, k, estimator, max_samples)
     if k >= sample.size:
-        raise ValueError(f"Cannot delete {k} of {sample.size} episodes. Choose a smaller k.")
+        return Stability(sample.value, np.nan, np.nan, 0, True)
     exhaustive = math.comb(sample.size, k) <= max_samples
     if exhaustive:
         chosen = np.array(list(itertools.combinations(range(sample.size), k)))

@@ -64,7 +64,7 @@ class WorkoutTerms:
 
 def own_rates(episodes: pd.DataFrame, terms: WorkoutTerms) -> Floats:
     """Each episode's contract or reference rate, with the spread; NaN where there is none."""
-    rates = np.full(len(episodes), np.nan)
+    rates: Floats = np.full(len(episodes), np.nan)
     if terms.discounting == "contract":
         if "interest_rate" not in episodes:
             raise ValueError("Discounting at the contract's rate needs episodes.interest_rate.")
@@ -84,4 +84,5 @@ def discount_factors(days: Ints, rates: Floats, terms: WorkoutTerms) -> Floats:
     if terms.discounting == "zero_curve":
         tenors, values = zip(*sorted(terms.zero_rates.items()), strict=True)
         rates = np.interp(years, tenors, values) + terms.discount_spread
-    return np.power(1 + np.where(np.isnan(rates), terms.discount_rate, rates), -years)
+    factors: Floats = (1 + np.where(np.isnan(rates), terms.discount_rate, rates)) ** -years
+    return factors

@@ -59,7 +59,7 @@ def workout_lgd(
     fixed = np.isnan(rates) & (terms.discounting != "zero_curve")
 
     def over_ead(amounts: Floats) -> Floats:
-        return np.divide(amounts, ead, out=np.full(count, np.nan), where=ead > 0)
+        return amounts / np.where(ead > 0, ead, np.nan)
 
     def share(kind: str) -> Floats:
         values = (flows["amount"] * flows["discount_factor"]).where(flows["kind"] == kind, 0)
@@ -123,6 +123,9 @@ def discounted_flows(
     """
     terms = terms or WorkoutTerms()
     require(episodes, "episodes", ["facility_id", "default_date", "outcome", "ead"])
+    for column in ["end_date", *["cure_balance"] * (terms.cured == "balance")]:
+        if column not in episodes:
+            raise ValueError(f"episodes lacks the column {column}. Add it, empty where unknown.")
     require(cashflows, "cashflows", ["facility_id", "date", "kind", "amount"])
     coded(episodes["outcome"], OUTCOMES)
     kind = coded(cashflows["kind"], KINDS).cat.codes.to_numpy()

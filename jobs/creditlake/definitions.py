@@ -1,6 +1,7 @@
 """The configured policy as the arguments of `creditcore`, with what the banks' tables add to it."""
 
 from statistics import fmean
+from typing import Any
 
 import pandas as pd
 
@@ -31,7 +32,7 @@ def lgd_estimator(settings: LgdEstimation) -> LgdEstimator:
 def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, WorkoutTerms]:
     """The terms of each of `banks`. With its rows of `episodes`, they give `discounted_flows`."""
     given = policy.lgd.model_dump()
-    own: dict[str, dict[str, object]] = {bank: {} for bank in banks}
+    own: dict[str, dict[str, Any]] = {bank: {} for bank in banks}
     if policy.lgd.discounting == "reference":
         sent = _sent(run, REFERENCE_RATES)
         for bank in banks:

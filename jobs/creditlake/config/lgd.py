@@ -34,6 +34,7 @@ class Uncertainty(Section):
     delete_k: tuple[FewRows, ...] = ()
     add_k: tuple[FewRows, ...] = ()
     resamples: int = Field(2000, ge=100, le=1_000_000)
+    max_samples: int = Field(30_000, ge=100, le=1_000_000)
 
 
 class Alteration(Section):

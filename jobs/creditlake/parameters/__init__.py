@@ -16,7 +16,7 @@ from creditlake.tables.parameters import LIVE_PARAMETERS, PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
 from creditlake.udfs import stack
 
-_ESTIMATORS = (pd, lgd, leq)
+_ESTIMATORS = (pd, leq, lgd)  # an LGD model may take the exposure as a driver
 OUTPUTS = (PARAMETERS, LIVE_PARAMETERS, *(table for m in _ESTIMATORS for table in m.OUTPUTS))
 _APPLIED = ("pd", "lgd", "leq")
 

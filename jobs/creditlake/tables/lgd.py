@@ -173,6 +173,7 @@ LGD_MODELS = Table(
         Column("n", "long", "The complete episodes that it rests on."),
         Column("left_out", "long", "Those that lacked a usable value of a driver."),
         Column("selected", "boolean", "Whether it scores the live book."),
+        Column("add_on", "double", "What is added to each of its scores."),
         Column("holdout_outcome", "string", "As `outcome`, without the holdout; or `explains`."),
         Column("holdout_n", "long", "The episodes held out."),
         Column("unscored", "long", "Those of them that it could not score, and gave the mean."),
@@ -200,7 +201,7 @@ LGD_COEFFICIENTS = Table(
             "status",
             "string",
             "`kept`; for a driver, `eliminated`, `constant`, `collinear`, `no_values` or "
-            "`too_few_rows`; for a part with nothing to fit, `no_cases`, `all_cases` or `constant`.",
+            "`too_few_rows`; for a part without a fit, `no_cases`, `all_cases` or `constant`.",
         ),
         Column("estimate", "double", "The coefficient, in the driver's own units."),
         Column("std_error", "double", "Its standard error."),

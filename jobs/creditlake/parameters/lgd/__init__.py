@@ -1,37 +1,48 @@
 """LGD and the cure rate of each bank and segment, and of each pool."""
 
-from dataclasses import asdict
 from functools import partial
 
-import pandas as pd
 from pyspark.sql import functions as F
 
-from creditcore.lgd import STATISTICS, estimate_lgd
-from creditcore.ratings import observed_share
-from creditlake.config.lgd import LgdEstimation
 from creditlake.job import Run
+from creditlake.parameters.lgd.cell import CellEstimator
+from creditlake.parameters.lgd.drivers import with_past_drivers
+from creditlake.parameters.lgd.models import SCORERS
+from creditlake.parameters.lgd.scoring import score_live_book
 from creditlake.parameters.selection import Estimates
-from creditlake.tables import Table
+from creditlake.tables import lgd as tables
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.realised import EPISODES
-from creditlake.udfs import Cell, Findings, by_cell
+from creditlake.udfs import by_cell
 
-OUTPUTS: tuple[Table, ...] = ()
+OUTPUTS = (
+    tables.NON_CURE_RATES,
+    tables.LGD_BY_YEAR,
+    tables.LGD_UNCERTAINTY,
+    tables.LGD_SENSITIVITY,
+    tables.LGD_MODELS,
+    tables.LGD_COEFFICIENTS,
+    tables.LGD_DOWNTURN,
+    tables.LGD_MARGINS,
+    tables.LGD_BACKTESTS,
+)
 
 
 def estimate(run: Run) -> Estimates:
-    episodes = run.read(EPISODES).where(F.isnull("excluded") & F.col("complete"))
-    order = ["bank_id", "facility_id", "default_date"]
-    found = by_cell(run, episodes, order, partial(_estimate_cell, run.conf.parameters.lgd))
-    return Estimates(found[PARAMETERS])
-
-
-def _estimate_cell(settings: LgdEstimation, cell: Cell, episodes: pd.DataFrame) -> Findings:
-    rows = [
-        {"parameter": "lgd", "method": name, "selected": name == settings.method}
-        | asdict(estimate_lgd(episodes["lgd"], episodes["ead"], name))
-        for name in STATISTICS
-    ]
-    cures = asdict(observed_share(int(episodes["cured"].sum()), len(episodes)))
-    rows.append({"parameter": "cure_rate", "method": "observed", "selected": True, **cures})
-    return {PARAMETERS: pd.DataFrame(rows)}
+    conf, settings = run.conf, run.conf.parameters.lgd
+    episodes = with_past_drivers(run, run.read(EPISODES).where(F.isnull("excluded")))
+    if settings.score_with:
+        episodes = run.keep(episodes)
+    estimator = CellEstimator(
+        settings,
+        conf.policy.lgd,
+        conf.as_of,
+        assumed=frozenset(name for name, own in conf.assumptions.items() if own.lgd is not None),
+    )
+    found = by_cell(run, episodes, ["bank_id", "facility_id", "default_date"], estimator)
+    for table in OUTPUTS:
+        if table in found:
+            run.write(table, found[table].reindex(columns=table.names))
+    if not settings.score_with:
+        return Estimates(found[PARAMETERS])
+    return Estimates(found[PARAMETERS], partial(score_live_book, run, found[SCORERS], episodes))
