@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from creditlake.commands.sql import sql
 from creditlake.errors import CreditlakeError
 from creditlake.order import NEEDS, jobs_in_order
 
@@ -54,6 +55,10 @@ def demo(
     conf = write_demo(folder)
     typer.echo(f"SYNTHETIC DATA: no bank or borrower here is real. The settings are in {conf}.")
     run(conf)
+
+
+# A query may begin with a comment, which looks like an option.
+app.command(context_settings={"ignore_unknown_options": True})(sql)
 
 
 def main() -> None:

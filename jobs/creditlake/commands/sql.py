@@ -1,0 +1,40 @@
+"""`creditlake sql`: one query over the lake's tables."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from creditlake.commands._arguments import AsOf, Conf
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def sql(
+    conf: Conf,
+    query: Annotated[
+        str,
+        typer.Argument(
+            metavar="QUERY",
+            help="A SELECT, SHOW TABLES or DESCRIBE name; - reads it from standard input. "
+            ":as_of and :scenario stand for the configured values.",
+        ),
+    ],
+    form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
+    as_of: AsOf = None,
+) -> None:
+    """Query the lake's tables. Needs no Java, and cannot write."""
+    from creditlake.config import load_configuration
+    from creditlake.reading.formats import WRITERS
+    from creditlake.reading.reader import Reader
+    from creditlake.reading.statements import answer
+
+    settings = load_configuration(conf, as_of)
+    text = sys.stdin.read() if query == "-" else query
+    names, rows = answer(Reader(settings.lake), text, settings)
+    WRITERS[form](sys.stdout, names, rows)

@@ -1,0 +1,119 @@
+"""SQL over a lake's tables, by delta-rs and its DataFusion engine. Imports no pandas."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import pyarrow as pa
+from deltalake import DeltaTable, QueryBuilder
+from deltalake.exceptions import DeltaError, TableNotFoundError
+
+from creditlake.config._section import is_uri
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.tables import Table
+
+Versions = Mapping[Table, int | None]
+"""The Delta version at which to read each table; None for one that does not exist."""
+
+_TYPES = {"long": "BIGINT", "string": "VARCHAR", "timestamp": "TIMESTAMP WITH TIME ZONE"}
+# What the engine says when the fault is the query's, and not the lake's.
+_QUERY_FAULTS = re.compile(
+    "SQL error|Schema error|during planning|not implemented|Execution error|Cast error|by zero"
+)
+
+
+class HistoryGoneError(CreditlakeError):
+    def __init__(self, table: Table, version: int) -> None:
+        super().__init__(
+            f"Version {version} of the table {table.name} can no longer be read: its files or its "
+            "log were vacuumed. Restore that table from a backup made before the vacuum."
+        )
+
+
+class Reader:
+    """A table that no run has written reads as empty."""
+
+    def __init__(self, root: str) -> None:
+        # Hadoop takes the path of a file: URI as written, without decoding it.
+        local = urlsplit(root).path if root.startswith("file:") else root
+        self.root = local.rstrip("/")
+        self._opened: dict[tuple[str, int], DeltaTable] = {}
+        if not is_uri(self.root) and not Path(self.root).is_dir():
+            raise ConfigurationError(
+                f"There is no lake at {root}. Fill it with `creditlake run`, or correct `lake`."
+            )
+
+    def version(self, table: Table) -> int | None:
+        location = f"{self.root}/{table.name}"
+        if not is_uri(location) and not Path(location, "_delta_log").is_dir():
+            return None
+        try:
+            delta = DeltaTable(location)
+        except TableNotFoundError:
+            return None
+        except (DeltaError, OSError) as error:
+            raise CreditlakeError(
+                f"Cannot open {location}: {error}\nFor a URI, delta-rs takes its credentials from "
+                "environment variables, and not from `spark.conf`."
+            ) from error
+        self._opened[table.name, delta.version()] = delta
+        return delta.version()
+
+    def latest(self, *tables: Table) -> Versions:
+        return {table: self.version(table) for table in tables}
+
+    def open(self, table: Table, version: int) -> DeltaTable:
+        if (table.name, version) not in self._opened:
+            try:
+                delta = DeltaTable(f"{self.root}/{table.name}", version=version)
+            except DeltaError as error:
+                raise HistoryGoneError(table, version) from error
+            self._opened[table.name, version] = delta
+        return self._opened[table.name, version]
+
+    def stream(self, query: str, versions: Versions) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
+        """Run a query that is known to be a SELECT."""
+        engine = QueryBuilder()
+        for table, version in versions.items():
+            if version is None:
+                engine.execute(f"CREATE VIEW {table.name} AS {_no_rows(table)}")
+            else:
+                engine.register(table.name, self.open(table, version))
+        with self._explaining(versions):
+            batches = pa.RecordBatchReader.from_stream(engine.execute(query))
+
+        def read() -> Iterator[pa.RecordBatch]:
+            with self._explaining(versions):
+                yield from batches
+
+        return batches.schema, read()
+
+    def arrow(self, query: str, versions: Versions) -> pa.Table:
+        schema, batches = self.stream(query, versions)
+        return pa.Table.from_batches(batches, schema)
+
+    def records(self, query: str, versions: Versions) -> list[dict[str, Any]]:
+        return list(self.arrow(query, versions).to_pylist())
+
+    @contextmanager
+    def _explaining(self, versions: Versions) -> Iterator[None]:
+        try:
+            yield
+        except (DeltaError, pa.ArrowException, OSError) as error:
+            message = str(error).strip()
+            for table, version in versions.items():
+                if version is not None and f"/{table.name}/" in message and "not found" in message:
+                    raise HistoryGoneError(table, version) from error
+
+            failure = ConfigurationError if _QUERY_FAULTS.search(message) else CreditlakeError
+            raise failure(f"The query failed. {message}") from error
+
+
+def _no_rows(table: Table) -> str:
+    columns = (
+        f'CAST(NULL AS {_TYPES.get(c.type, c.type)}) AS "{c.name}"' for c in table.stored_columns
+    )
+    return f"SELECT {', '.join(columns)} WHERE FALSE"
