@@ -1,21 +1,23 @@
-"""One LEQ for every line."""
-
-from collections.abc import Sequence
+"""One factor for every line."""
 
 import numpy as np
-import pandas as pd
 
+from creditcore._arrays import Floats
 from creditcore.ead._sample import Sample
 from creditcore.ead._statistics import (
     Statistic,
-    facility_draws,
-    interval,
     underestimate_level,
     weighted_mean,
     weighted_quantile,
 )
 
-CONSTANT_METHODS = ("mean", "median", "regression", "weighted", "quantile")
+MODELS = {"mean": "I", "regression": "II", "weighted": "III"}
+CONSTANT_METHODS = ("mean", "median", "regression", "weighted", "quantile", "limit_weighted")
+
+
+def error_scale(sample: Sample, model: str) -> Floats:
+    """What a model divides the error in money by: the undrawn amount, the limit, or nothing."""
+    return {"I": sample.undrawn, "II": sample.limit, "III": np.ones(len(sample.limit))}[model]
 
 
 def constant_statistic(sample: Sample, method: str, cost_ratio: float) -> Statistic:
@@ -24,22 +26,20 @@ def constant_statistic(sample: Sample, method: str, cost_ratio: float) -> Statis
         return weighted_quantile(sample, leq, undrawn, underestimate_level(cost_ratio))
     if method == "median":
         return weighted_quantile(sample, leq, np.ones(len(leq)), 0.5)
-    scale = {"mean": undrawn, "regression": sample.limit, "weighted": 1.0}[method]
-    return weighted_mean(sample, leq, np.square(undrawn / scale))
+    if method == "limit_weighted":
+        return weighted_mean(sample, leq, sample.limit)
+    return weighted_mean(sample, leq, np.square(undrawn / error_scale(sample, MODELS[method])))
 
 
-def constant_leqs(
-    observations: pd.DataFrame, methods: Sequence[str] = CONSTANT_METHODS
-) -> pd.DataFrame:
-    """Each method's LEQ, with a 90% interval from resampling facilities."""
-    sample = Sample.of(observations)
-    statistics = [constant_statistic(sample, method, 2) for method in methods]
-    draws = facility_draws(sample.facilities, 1000, 0)
-    replicates = np.array([[of(times) for of in statistics] for times in draws])
-    rows = [
-        (method, of(np.ones(sample.facilities)), *interval(drawn, 0.9)[:2], len(observations))
-        for method, of, drawn in zip(
-            methods, statistics, replicates.reshape(-1, len(methods)).T, strict=True
-        )
-    ]
-    return pd.DataFrame(rows, columns=["method", "value", "lower", "upper", "n"])
+def explained(actual: Floats, fitted: Floats, about: float = 0) -> float:
+    """R² = 1 − Σ (actual − fitted)² / Σ (actual − about)²."""
+    total = np.square(actual - about).sum()
+    return float(1 - np.square(actual - fitted).sum() / total) if total > 0 else np.nan
+
+
+def regression_diagnostics(sample: Sample, model: str, leq: float) -> tuple[float, float]:
+    """R² about zero, and the textbook standard error, which takes the rows as independent."""
+    scale = error_scale(sample, model)
+    x, y = sample.undrawn / scale, sample.increase / scale
+    variance = np.square(y - leq * x).sum() / (len(y) - 1) if len(y) > 1 else np.nan
+    return explained(y, leq * x), float(np.sqrt(variance / np.square(x).sum()))

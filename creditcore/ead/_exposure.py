@@ -1,4 +1,4 @@
-"""From an LEQ to an exposure."""
+"""From an LEQ to an exposure or a CCF, and the loss from a wrong exposure."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,3 +17,22 @@ def exposure_at_default(drawn: ArrayLike, credit_limit: ArrayLike, leq: ArrayLik
     share = np.maximum(np.asarray(leq, dtype=np.float64), 0)
     exposure: Floats = owed + np.where(undrawn > 0, share * undrawn, 0)
     return exposure
+
+
+def leq_to_ccf(leq: ArrayLike, utilisation: ArrayLike) -> Floats:
+    """CCF = leq × (1 − u) + u, with u = drawn / limit."""
+    used = checked("utilisation", utilisation, low=0)
+    return checked("leq", leq) * (1 - used) + used
+
+
+def ccf_to_leq(ccf: ArrayLike, utilisation: ArrayLike) -> Floats:
+    """LEQ = (ccf − u) / (1 − u), which is NaN for a line that is fully drawn."""
+    used = checked("utilisation", utilisation, low=0)
+    return (checked("ccf", ccf) - used) / np.where(used == 1, np.nan, 1 - used)
+
+
+def asymmetric_loss(actual: ArrayLike, estimate: ArrayLike, cost_ratio: float = 2) -> Floats:
+    """The amount by which each estimate is too high, or `cost_ratio` times that if too low."""
+    shortfall = checked("actual", actual) - checked("estimate", estimate)
+    loss: Floats = np.maximum(checked("cost_ratio", cost_ratio, low=0) * shortfall, -shortfall)
+    return loss

@@ -8,18 +8,8 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, Ints, checked
+from creditcore._design import NoEstimate
 from creditcore._panel import codes, identity, require
-
-
-class NoEstimate(ValueError):
-    """The observations cannot give this estimate. `outcome` names the cause."""
-
-    def __init__(self, outcome: str, message: str) -> None:
-        super().__init__(outcome, message)
-        self.outcome, self.message = outcome, message
-
-    def __str__(self) -> str:
-        return self.message
 
 
 @dataclass(frozen=True)
@@ -49,9 +39,13 @@ class Sample:
         (facility,) = codes([observations], identity(observations, "facility_id"))
         return cls(drawn, limit, ead, facility)
 
+    def take(self, rows: Ints) -> Sample:
+        facility = pd.factorize(self.facility[rows])[0]
+        return Sample(self.drawn[rows], self.limit[rows], self.ead[rows], facility)
+
     @property
     def facilities(self) -> int:
-        return int(self.facility.max()) + 1
+        return int(self.facility.max(initial=-1)) + 1
 
     @property
     def undrawn(self) -> Floats:

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betaincinv
+
+from creditcore._arrays import Floats, checked
 
 
 @dataclass(frozen=True)
@@ -35,5 +39,10 @@ def observed_pd(defaults: int, performing_months: int, confidence: float = 0.9) 
     The interval takes defaults as independent, so it leaves out the swings of the cycle.
     """
     monthly = observed_share(defaults, performing_months, confidence)
-    value, lower, upper = (1 - (1 - h) ** 12 for h in (monthly.value, monthly.lower, monthly.upper))
+    value, lower, upper = one_year_pd([monthly.value, monthly.lower, monthly.upper], 1).tolist()
     return Rate(value, lower, upper, monthly.n)
+
+
+def one_year_pd(pd: ArrayLike, months: float) -> Floats:
+    """1 − (1 − pd)^(12 / months): the PD of so many months, at the same hazard for a year."""
+    return np.asarray(1 - (1 - checked("pd", pd, 0, 1)) ** (12 / checked("months", months, 1e-9)))

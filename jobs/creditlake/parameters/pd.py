@@ -1,16 +1,15 @@
 """PD of each bank and segment, and of each pool."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 
 import pandas as pd
 
 from creditcore.ratings import observed_pd
 from creditlake.job import Run
+from creditlake.parameters.cells import cells
 from creditlake.parameters.selection import Estimates
 from creditlake.tables import POOLED, Table
 from creditlake.tables.realised import DEFAULT_COUNTS
-from creditlake.udfs import Cell
 
 OUTPUTS: tuple[Table, ...] = ()
 
@@ -33,11 +32,3 @@ def estimate(run: Run) -> Estimates:
                 cell.segment,
             )
     return Estimates(pd.DataFrame(rows).assign(parameter="pd", method="observed", selected=True))
-
-
-def cells(rows: pd.DataFrame) -> Iterator[tuple[Cell, pd.DataFrame]]:
-    """The rows of each bank and segment, and of each pool of them."""
-    for banks in (rows, rows.assign(bank_id=POOLED)):
-        for pooled in (banks, banks.assign(segment=POOLED)):
-            for key, group in pooled.groupby(["bank_id", "segment"]):
-                yield Cell(*key), group

@@ -2,11 +2,13 @@
 
 from functools import partial
 
+import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.defaults import obligor_defaults
-from creditcore.ead import leq_observations
+from creditcore.ead import leq_observations, merge_lines
+from creditlake.config.leq import LeqPolicy
 from creditlake.job import Run
 from creditlake.realised.panel import OBLIGOR, Panel
 from creditlake.tables.leq import LEQ_OBSERVATIONS
@@ -15,18 +17,20 @@ from creditlake.udfs import by_bucket
 
 OUTPUTS = (LEQ_OBSERVATIONS, OBLIGOR_DEFAULTS)
 
+_SEEN = ("facility_id", "date", "drawn", "credit_limit", "status", "days_past_due", "rating")
+
 
 def write_observations(run: Run, panel: Panel, episodes: DataFrame) -> None:
-    horizon = run.conf.policy.leq.horizon_months
+    policy = run.conf.policy.leq
+    horizon = policy.horizon_months
     rejected = F.col("excluded").eqNullSafe("rejected_rows")
-    lines = panel.history.where(F.col("credit_limit") > 0)
+    lines = panel.history.select(*OBLIGOR, *_SEEN, "segment")
+    if policy.chain_months is None:  # else a line's last rows tell whether it ended
+        lines = lines.where(F.col("credit_limit") > 0).drop("segment")
     observations = by_bucket(
-        [
-            episodes.withColumn("rejected_rows", rejected),
-            lines.select(*OBLIGOR, "facility_id", "date", "drawn", "credit_limit", "status"),
-        ],
+        [episodes.withColumn("rejected_rows", rejected), lines],
         OBLIGOR,
-        partial(leq_observations, horizon_months=horizon),
+        partial(_observe, policy),
         LEQ_OBSERVATIONS.spark_schema(*LEQ_OBSERVATIONS.names).add("in_default", "boolean"),
         panel.buckets,
     )
@@ -40,3 +44,8 @@ def write_observations(run: Run, panel: Panel, episodes: DataFrame) -> None:
         panel.buckets,
     )
     run.write(OBLIGOR_DEFAULTS, obligors)
+
+
+def _observe(policy: LeqPolicy, episodes: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    observations = leq_observations(episodes, lines, policy.horizon_months, policy.chain_months)
+    return merge_lines(observations) if policy.level == "obligor" else observations

@@ -30,6 +30,7 @@ LIVE_PARAMETERS = Table(
         Column("lgd", "double", "The loss given default."),
         Column("lgd_method", "string", "Its method in `parameters`, or `model:` and a name."),
         Column("leq", "double", "The share of the undrawn limit expected to be drawn by default."),
+        Column("leq_method", "string", "Its method in `parameters`; `unscored` if that failed."),
         Column("ead", "double", "drawn + max(leq, 0) × max(limit − drawn, 0)."),
     ),
     key=("facility_id",),

@@ -1,0 +1,206 @@
+"""Fitting an LEQ to the observations."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from creditcore._arrays import Floats, checked
+from creditcore._design import Design, NoEstimate, require_distinct
+from creditcore.ead._constant import (
+    CONSTANT_METHODS,
+    MODELS,
+    constant_statistic,
+    error_scale,
+    explained,
+    regression_diagnostics,
+)
+from creditcore.ead._exposure import asymmetric_loss
+from creditcore.ead._local import LocalFit, local_means, local_quantiles, spaced
+from creditcore.ead._model import DRIVER_METHODS, LeqModel, leq_of, terms_of, with_usage
+from creditcore.ead._quantile_regression import quantile_regression
+from creditcore.ead._sample import Sample
+from creditcore.ead._statistics import interval, redrawn_rows, replicate, underestimate_level
+from creditcore.lgd import Driver
+
+_FACILITIES_A_TERM = 3
+
+
+@dataclass(frozen=True)
+class LeqFit:
+    model: LeqModel
+    value: float
+    """The constant LEQ; else the model's, floored at zero and averaged by undrawn amount."""
+
+    lower: float
+    upper: float
+    n: int
+    """The observations used: those without a driver's value are not."""
+
+    facilities: int
+    resamples: int
+    """The resamples that could be fitted. There is no interval if over a tenth could not."""
+
+    r_squared: float
+    coefficients: pd.DataFrame
+    """term, value, lower, upper, std_error from the resamples, and textbook_std_error."""
+
+    curve: pd.DataFrame
+    """For a local method, up to a hundred windows: centre, local, fitted and n."""
+
+
+@dataclass(frozen=True)
+class LeqEstimator:
+    """One of Moral's estimators. With e = ead − drawn − LEQ × (limit − drawn), it minimises
+
+    mean, regression, weighted    Σ (e/ω)², with ω the undrawn amount, the limit, or 1
+    least_squares                 the same under `least_squares_model`, LEQ linear in `drivers`
+    quantile                      Σ max(cost_ratio × e, −e)
+    quantile_regression           the same, LEQ linear in `drivers`
+
+    `median` and `limit_weighted` are of the observed LEQs, and `ccf` is the mean of ead / limit.
+    `local_mean` and `local_quantile` fit a line to the figures of similar observations.
+    """
+
+    method: str = "regression"
+    cost_ratio: float = 2
+    drivers: Sequence[Driver] = (Driver("utilisation"),)
+    least_squares_model: Literal["I", "II", "III"] = "II"
+    utilisation_window: float = 0.2
+    undrawn_window: float = 0.2
+
+    def __post_init__(self) -> None:
+        terms_of(self.method, Design())
+        underestimate_level(self.cost_ratio)
+        checked("utilisation_window", self.utilisation_window, 0, 1)
+        checked("undrawn_window", self.undrawn_window, 0, 1)
+        if self.least_squares_model not in MODELS.values():
+            raise ValueError("least_squares_model must be 'I', 'II' or 'III'.")
+
+    def fit(
+        self,
+        observations: pd.DataFrame,
+        resamples: int = 200,
+        confidence: float = 0.9,
+        seed: int = 0,
+    ) -> LeqFit:
+        """Fit to drawn, credit_limit and ead; intervals resample by facility_id.
+
+        Raises `NoEstimate` where the observations are too few for the method.
+        """
+        sample = Sample.of(observations)
+        coded, design = Design(), np.empty((len(observations), 0))
+        if self.method in DRIVER_METHODS:
+            coded, sample, design = self._with_drivers(with_usage(observations), sample)
+        terms = terms_of(self.method, coded)
+        local, textbook, r_squared = None, np.nan, np.nan
+        if self.method in CONSTANT_METHODS:
+            statistic = constant_statistic(sample, self.method, self.cost_ratio)
+            figures = statistic(np.ones((1, sample.facilities))).repeat(2)
+            replicates = replicate(sample, statistic, resamples, seed)[:, None].repeat(2, axis=1)
+            if self.method in MODELS:
+                r_squared, textbook = regression_diagnostics(
+                    sample, MODELS[self.method], figures[0]
+                )
+        else:
+            figures, local = self._figures(sample, design, terms)
+            replicates = self._refits(sample, design, terms, figures, resamples, seed)
+            r_squared = local.r_squared if local else self._explained(sample, design, figures[1:])
+        usable = replicates if len(replicates) >= 0.9 * resamples else replicates[:0]
+        lower, upper, std_error = np.transpose([interval(of, confidence) for of in usable.T])
+        beta = dict(zip(terms, figures[1:].tolist(), strict=True))
+        spread = {"lower": lower[1:], "upper": upper[1:], "std_error": std_error[1:]}
+        return LeqFit(
+            model=LeqModel(self.method, beta, coded.drivers),
+            value=float(figures[0]),
+            lower=float(lower[0]),
+            upper=float(upper[0]),
+            n=len(design),
+            facilities=sample.facilities,
+            resamples=len(replicates),
+            r_squared=r_squared,
+            coefficients=pd.DataFrame(
+                {"term": terms, "value": figures[1:], **spread, "textbook_std_error": textbook}
+            ),
+            curve=_curve(local),
+        )
+
+    def _with_drivers(self, rows: pd.DataFrame, sample: Sample) -> tuple[Design, Sample, Floats]:
+        coded, known = Design.learn(rows, self.drivers)
+        sample = sample.take(np.flatnonzero(known))
+        if sample.facilities < (needed := _FACILITIES_A_TERM * len(coded.terms)):
+            raise NoEstimate(
+                "too_few_observations",
+                f"{sample.facilities} facilities have every driver, and {len(coded.terms)} "
+                f"terms need {needed}. Use fewer drivers.",
+            )
+        return coded, sample, coded.matrix(rows)[0][known]
+
+    def _figures(
+        self, sample: Sample, design: Floats, terms: Sequence[str]
+    ) -> tuple[Floats, LocalFit | None]:
+        """The average LEQ, then the coefficients."""
+        local, level = None, underestimate_level(self.cost_ratio)
+        if self.method == "local_mean":
+            local = local_means(sample, self.utilisation_window)
+        elif self.method == "local_quantile":
+            local = local_quantiles(sample, self.undrawn_window, level)
+        elif self.method in DRIVER_METHODS:
+            require_distinct(design, terms)
+        if local:
+            beta = local.coefficients
+        elif self.method == "ccf":
+            beta = np.mean(sample.ead / sample.limit, keepdims=True)
+        elif self.method == "quantile_regression":
+            beta = quantile_regression(design * sample.undrawn[:, None], sample.increase, level)
+        else:
+            scale = error_scale(sample, self.least_squares_model)
+            x = design * (sample.undrawn / scale)[:, None]
+            lengths = np.linalg.norm(x, axis=0)
+            beta = np.linalg.lstsq(x / lengths, sample.increase / scale)[0] / lengths
+        leq = leq_of(self.method, beta, sample.drawn, sample.limit, design)
+        return np.append(np.average(np.maximum(leq, 0), weights=sample.undrawn), beta), local
+
+    def _refits(
+        self,
+        sample: Sample,
+        design: Floats,
+        terms: Sequence[str],
+        figures: Floats,
+        resamples: int,
+        seed: int,
+    ) -> Floats:
+        draws, shrink = redrawn_rows(sample, resamples, seed)
+        found = []
+        for rows in draws:
+            with suppress(NoEstimate):  # counted by the caller
+                found.append(self._figures(sample.take(rows), design[rows], terms)[0])
+        return np.asarray(figures + shrink * (np.reshape(found, (-1, len(figures))) - figures))
+
+    def _explained(self, sample: Sample, design: Floats, beta: Floats) -> float:
+        """R² about zero; for a quantile, the share of the constant LEQ's loss that is saved."""
+        increase, undrawn = sample.increase, sample.undrawn
+        fitted = leq_of(self.method, beta, sample.drawn, sample.limit, design) * undrawn
+        if self.method == "least_squares":
+            scale = error_scale(sample, self.least_squares_model)
+            return explained(increase / scale, fitted / scale)
+        if self.method == "ccf":
+            return np.nan
+        flat = constant_statistic(sample, "quantile", self.cost_ratio)
+        own, other = (
+            asymmetric_loss(increase, estimate, self.cost_ratio).sum()
+            for estimate in (fitted, flat(np.ones((1, sample.facilities))) * undrawn)
+        )
+        return float(1 - own / other) if other > 0 else np.nan
+
+
+def _curve(local: LocalFit | None) -> pd.DataFrame:
+    if local is None:
+        return pd.DataFrame()
+    shown = spaced(len(local.centre))
+    shown = shown[np.diff(local.centre[shown], prepend=-1) > 0]
+    names = ("centre", "local", "fitted", "n")
+    return pd.DataFrame({name: getattr(local, name)[shown] for name in names})

@@ -1,0 +1,82 @@
+"""A rule that gives each line its LEQ."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from creditcore._arrays import Floats, checked
+from creditcore._design import Design
+from creditcore.ead._constant import CONSTANT_METHODS
+from creditcore.ead._exposure import ccf_to_leq
+from creditcore.lgd import Driver
+
+DRIVER_METHODS = ("least_squares", "quantile_regression")
+_TERMS = {
+    **{method: ["leq"] for method in CONSTANT_METHODS},
+    "ccf": ["ccf"],
+    "local_mean": ["intercept", "sqrt_undrawn_share"],
+    "local_quantile": ["intercept", "undrawn"],
+}
+METHODS = (*_TERMS, *DRIVER_METHODS)
+
+
+def terms_of(method: str, design: Design) -> list[str]:
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    return _TERMS.get(method, design.terms)
+
+
+def with_usage(lines: pd.DataFrame) -> pd.DataFrame:
+    """Adds the drivers `utilisation` and `undrawn`. A credit balance counts as zero."""
+    drawn = lines["drawn"].astype(np.float64).clip(lower=0)
+    limit = lines["credit_limit"].astype(np.float64)
+    return lines.assign(
+        drawn=drawn, utilisation=drawn / limit.where(limit > 0), undrawn=limit - drawn
+    )
+
+
+def leq_of(method: str, beta: Floats, drawn: Floats, limit: Floats, design: Floats) -> Floats:
+    """The LEQ of lines that have something undrawn."""
+    if method in DRIVER_METHODS:
+        return np.asarray(np.einsum("ij,j->i", design, beta))
+    if method == "ccf":
+        return ccf_to_leq(beta[0], drawn / limit)
+    if method == "local_mean":
+        return np.asarray(beta[0] + beta[1] * np.sqrt(1 - drawn / limit))
+    if method == "local_quantile":
+        return np.asarray(beta[0] / (limit - drawn) + beta[1])
+    return np.full(len(drawn), beta[0])
+
+
+@dataclass(frozen=True)
+class LeqModel:
+    """From a fit, or from approved coefficients. With u = drawn / limit, the LEQ is
+
+    the constant methods    leq
+    ccf                     (ccf − u) / (1 − u)
+    local_mean              intercept + sqrt_undrawn_share × √(1 − u)
+    local_quantile          intercept / (limit − drawn) + undrawn
+    the two on drivers      intercept + Σ coefficient × driver
+    """
+
+    method: str
+    coefficients: Mapping[str, float]
+    drivers: Sequence[Driver] = ()
+
+    def __post_init__(self) -> None:
+        terms = terms_of(self.method, Design.named(self.drivers, self.coefficients))
+        if set(terms) != set(self.coefficients):
+            raise ValueError(f"{self.method} needs just the coefficients {', '.join(terms)}.")
+        checked("coefficients", list(self.coefficients.values()))
+
+    def predict(self, lines: pd.DataFrame) -> Floats:
+        """Each line's LEQ, not floored. NaN where nothing is undrawn or a driver is unusable."""
+        lines, design = with_usage(lines), Design.named(self.drivers, self.coefficients)
+        is_open = (lines["undrawn"] > 0).to_numpy()
+        beta = np.array([self.coefficients[term] for term in terms_of(self.method, design)])
+        drawn, limit = (lines[c].to_numpy(np.float64)[is_open] for c in ("drawn", "credit_limit"))
+        leq = np.full(len(lines), np.nan)
+        leq[is_open] = leq_of(self.method, beta, drawn, limit, design.matrix(lines)[0][is_open])
+        return leq

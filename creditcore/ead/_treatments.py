@@ -1,0 +1,144 @@
+"""Which observations an estimate rests on: the sampling scheme, then the treatments."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from creditcore._arrays import Flags, checked
+from creditcore._panel import month_numbers, require
+
+Sampling: TypeAlias = Literal["variable", "fixed", "cohort"]
+SAMPLINGS: tuple[Sampling, ...] = get_args(Sampling)
+
+
+def sampled(
+    observations: pd.DataFrame,
+    sampling: Sampling,
+    horizon_months: int = 12,
+    cohort_start: dt.date = dt.date(1999, 12, 31),
+) -> Flags:
+    """Which observations a scheme takes of each default.
+
+    `variable` takes every month within the horizon, and `fixed` the one at it. `cohort` takes the
+    start of the default's cohort; cohorts are a horizon long, and one starts at `cohort_start`.
+    """
+    if sampling not in SAMPLINGS:
+        raise ValueError(f"sampling must be one of {', '.join(SAMPLINGS)}, not {sampling!r}.")
+    checked("horizon_months", horizon_months, low=1)
+    require(observations, "observations", ["months_to_default"])
+    back = observations["months_to_default"].to_numpy()
+    taken = back == horizon_months if sampling == "fixed" else back <= horizon_months
+    if sampling == "cohort":
+        since = month_numbers(observations["reference_date"]) - month_numbers([str(cohort_start)])
+        taken &= since % horizon_months == 0
+    return np.asarray(taken)
+
+
+@dataclass(frozen=True)
+class _Range:
+    lower: float | None
+    upper: float | None
+
+    def __post_init__(self) -> None:
+        if not self._bounds[0] <= self._bounds[1]:
+            raise ValueError(f"lower ({self.lower}) must not be above upper ({self.upper}).")
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return (
+            -np.inf if self.lower is None else self.lower,
+            np.inf if self.upper is None else self.upper,
+        )
+
+    def touches(self, rows: pd.DataFrame) -> pd.Series:
+        return ~rows["leq"].between(*self._bounds)
+
+
+@dataclass(frozen=True)
+class Censor(_Range):
+    """Moves an LEQ outside the range to its edge, and the EAD with it."""
+
+    kind: ClassVar = "censor"
+    lower: float | None = 0
+    upper: float | None = 1
+
+
+@dataclass(frozen=True)
+class Truncate(_Range):
+    """Drops the observations whose LEQ is outside the range."""
+
+    kind: ClassVar = "truncate"
+    lower: float | None = 0
+    upper: float | None = None
+
+
+@dataclass(frozen=True)
+class DropNearlyFull:
+    """Drops the lines with at most this share of the limit undrawn."""
+
+    kind: ClassVar = "drop_nearly_full"
+    undrawn_share: float = 0.1
+
+    def touches(self, rows: pd.DataFrame) -> pd.Series:
+        share = (rows["credit_limit"] - rows["drawn"]) / rows["credit_limit"]
+        return share <= checked("undrawn_share", self.undrawn_share, 0, 1) + 1e-12
+
+
+@dataclass(frozen=True)
+class Trim:
+    """Drops the LEQs below the quantile at `share`, and those above the one at 1 − `share`."""
+
+    kind: ClassVar = "trim"
+    share: float = 0.1
+
+    def touches(self, rows: pd.DataFrame) -> pd.Series:
+        checked("share", self.share, 0, 0.5)
+        return ~rows["leq"].between(*rows["leq"].quantile([self.share, 1 - self.share]))
+
+
+@dataclass(frozen=True)
+class DropHorizons:
+    """Drops the observations so many months before default."""
+
+    kind: ClassVar = "drop_horizons"
+    months: Sequence[int]
+
+    def touches(self, rows: pd.DataFrame) -> pd.Series:
+        return rows["months_to_default"].isin(self.months)
+
+
+@dataclass(frozen=True)
+class DropRaisedLimits:
+    """Drops the observations whose limit was raised between then and the default."""
+
+    kind: ClassVar = "drop_raised_limits"
+
+    def touches(self, rows: pd.DataFrame) -> pd.Series:
+        require(rows, "observations", ["limit_raised"])
+        return rows["limit_raised"].astype(bool)
+
+
+Treatment: TypeAlias = Censor | Truncate | DropNearlyFull | Trim | DropHorizons | DropRaisedLimits
+
+
+def treat(
+    observations: pd.DataFrame, treatments: Sequence[Treatment]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What is left after each treatment in turn, and the `touched` and `remaining` of each."""
+    rows, counts = observations, []
+    require(rows, "observations", ["leq"])
+    for treatment in treatments:
+        touched = treatment.touches(rows)
+        if isinstance(treatment, Censor):
+            leq = rows["leq"].clip(treatment.lower, treatment.upper)
+            moved = rows["drawn"] + leq * (rows["credit_limit"] - rows["drawn"])
+            ead = rows["ead"].mask(touched, moved.clip(lower=0))
+            rows = rows.assign(leq=leq, ead=ead, ccf=ead / rows["credit_limit"])
+        else:
+            rows = rows[~touched]
+        counts.append((treatment.kind, int(touched.sum()), len(rows)))
+    return rows, pd.DataFrame(counts, columns=["treatment", "touched", "remaining"])

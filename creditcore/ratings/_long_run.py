@@ -1,0 +1,74 @@
+"""Default rates year by year, and over the cycle."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from creditcore._design import NoEstimate
+from creditcore._panel import month_numbers, require
+from creditcore.ratings._backtests import binomial_test, jeffreys_test
+from creditcore.ratings._default_rates import Rate, observed_pd, one_year_pd
+
+_LEAST_MONTHS = 24
+
+
+def yearly_default_rates(monthly: pd.DataFrame, confidence: float = 0.9) -> pd.DataFrame:
+    """From rows of month, performing and defaults: each calendar year's `observed_pd`.
+
+    `forecast` is the observed PD of all earlier years, and the p-values test it on this one.
+    """
+    require(monthly, "monthly", ["month", "performing", "defaults"])
+    rows = monthly[monthly["performing"] > 0]
+    month = month_numbers(rows["month"])
+    years = (
+        rows.assign(month=month, year=1970 + month // 12)
+        .groupby("year", as_index=False)
+        .agg(
+            months=("month", "nunique"),
+            performing=("performing", "sum"),
+            defaults=("defaults", "sum"),
+        )
+    )
+    defaults, performing = years["defaults"].to_numpy(), years["performing"].to_numpy()
+    rates = [
+        asdict(observed_pd(d, n, confidence)) for d, n in zip(defaults, performing, strict=True)
+    ]
+    figures = pd.DataFrame(rates, columns=["value", "lower", "upper"])
+    hazard = (np.cumsum(defaults) / np.cumsum(performing))[:-1]
+    later = {
+        "forecast": one_year_pd(hazard, 1),
+        "binomial_p": binomial_test(defaults[1:], performing[1:], hazard),
+        "jeffreys_p": jeffreys_test(defaults[1:], performing[1:], hazard),
+    }
+    return years.join(figures.rename(columns={"value": "pd"})).join(
+        pd.DataFrame(later, years.index[1:])
+    )
+
+
+def long_run_pd(monthly: pd.DataFrame, confidence: float = 0.9) -> Rate:
+    """The mean of the yearly PDs, a year weighing by its months and not by the book's size.
+
+    The interval is Student's, from their spread, so it holds the cycle; but it takes the years as
+    independent. It is never narrower than that of `observed_pd`.
+    """
+    years = yearly_default_rates(monthly, confidence)
+    if (months := years["months"].sum()) < _LEAST_MONTHS:
+        raise NoEstimate(
+            "short_history", f"A long-run PD needs {_LEAST_MONTHS} months, and there are {months}."
+        )
+    weights, rates = (years["months"] / months).to_numpy(), years["pd"].to_numpy()
+    mean, freedom = float(weights @ rates), 1 / np.square(weights).sum() - 1
+    error = np.sqrt(weights @ np.square(rates - mean) / freedom)
+    reach = float(stdtrit(freedom, (1 + confidence) / 2) * error)
+    pooled = observed_pd(years["defaults"].sum(), years["performing"].sum(), confidence)
+    below, above = max(reach, pooled.value - pooled.lower), max(reach, pooled.upper - pooled.value)
+    return Rate(mean, max(mean - below, 0), min(mean + above, 1), pooled.n)
+
+
+def worst_years(monthly: pd.DataFrame, count: int = 2) -> tuple[int, ...]:
+    """The years of highest default rate, of those with six months. None unless more are left."""
+    years = yearly_default_rates(monthly).query("months >= 6")
+    worst = years[years["defaults"] > 0].sort_values(["pd", "year"]).tail(count)
+    return tuple(sorted(worst["year"].tolist())) if len(years) > count else ()

@@ -1,0 +1,77 @@
+"""The drivers of LEQ and PD models, from a month's balance and from `facilities`.
+
+They travel as _driver_0, _driver_1, …, since a bank's own columns can have any name.
+"""
+
+import difflib
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from creditcore.ead import Driver
+from creditlake.config.risk_drivers import RiskDriver
+from creditlake.errors import ConfigurationError
+from creditlake.job import Run
+from creditlake.tables.inputs import FACILITIES
+
+FACILITY = ["bank_id", "facility_id"]
+
+_DRAWN, _LIMIT = "if(drawn < 0, 0d, drawn)", "if(credit_limit > 0, credit_limit, null)"
+_FROM_BALANCE = {
+    "drawn": _DRAWN,
+    "credit_limit": _LIMIT,
+    "utilisation": f"{_DRAWN} / {_LIMIT}",
+    "undrawn": f"{_LIMIT} - {_DRAWN}",
+    **{name: name for name in ("days_past_due", "rating", "status")},
+}
+_FROM_DATES = {
+    "age_months": "months_between(_seen_on, last_day(_origination_date))",
+    "remaining_months": "months_between(last_day(_maturity_date), _seen_on)",
+}
+
+
+def core_drivers(drivers: Mapping[str, RiskDriver]) -> tuple[Driver, ...]:
+    return tuple(Driver(name, d.transform, d.edges, d.base) for name, d in drivers.items())
+
+
+def columns_of(drivers: Mapping[str, RiskDriver]) -> list[str]:
+    return [driver.column or name for name, driver in drivers.items()]
+
+
+def aliases(names: Iterable[str]) -> list[str]:
+    return [f"_driver_{number}" for number, _ in enumerate(names)]
+
+
+def under_names(rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """`rows` with each driver also under its own name."""
+    rows, names = rows.copy(deep=False), list(names)
+    for name, alias in zip(names, aliases(names), strict=True):
+        rows[name] = rows[alias]
+    return rows
+
+
+def with_drivers(
+    run: Run, rows: DataFrame, columns: list[str], seen_on: Column, setting: str
+) -> DataFrame:
+    """`rows`, each a facility's balance at the month's end `seen_on`, with the named columns."""
+    kept, built_in = rows.columns, _FROM_BALANCE | _FROM_DATES
+    wanted = dict(zip(aliases(columns), columns, strict=True))
+    if set(columns) - set(_FROM_BALANCE):
+        facilities = run.read(FACILITIES)
+        known = [*facilities.columns, *built_in]
+        for column in sorted(set(columns) - set(known)):
+            raise ConfigurationError(
+                f"{setting}: no bank's `facilities` has the column '{column}', and it is no "
+                f"built-in driver. Is it '{difflib.get_close_matches(column, known, 1, 0)[0]}'?"
+            )
+        sent = [
+            F.col("`" + column.replace("`", "``") + "`").cast("string").alias(alias)
+            for alias, column in wanted.items()
+            if column not in built_in
+        ]
+        dates = [F.col(name).alias(f"_{name}") for name in ("origination_date", "maturity_date")]
+        rows = rows.join(facilities.select(*FACILITY, *dates, *sent), FACILITY, "left")
+    values = [F.expr(built_in.get(column, alias)).alias(alias) for alias, column in wanted.items()]
+    return rows.withColumn("_seen_on", seen_on).select(*kept, *values)
