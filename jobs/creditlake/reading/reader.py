@@ -77,6 +77,8 @@ class Reader:
     def stream(self, query: str, versions: Versions) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
         """Run a query that is known to be a SELECT."""
         engine = QueryBuilder()
+        # As in standard SQL, a name without quotes may be written in any case.
+        engine.execute("SET datafusion.sql_parser.enable_ident_normalization = true")
         for table, version in versions.items():
             if version is None:
                 engine.execute(f"CREATE VIEW {table.name} AS {_no_rows(table)}")
