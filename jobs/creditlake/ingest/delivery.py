@@ -5,8 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import json
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,9 +79,18 @@ class Load:
     def stored_days(self) -> Counter[dt.date]:
         return _added([days_of(record) for record in self.records])
 
-    def days(self, file: SentFile | None = None) -> Counter[dt.date]:
-        """The accepted rows by date, of one file or of all."""
-        return _added([t.days for p, t in self.tallies.items() if file in (None, p.file)])
+    def days(self) -> Counter[dt.date]:
+        return accepted_days(self.tallies.values())
+
+    def labels(self, column: str) -> set[str]:
+        found = (pair for tally in self.tallies.values() for pair in tally.labels)
+        return {label for name, label in found if name == column}
+
+    def by_file(self) -> dict[SentFile, list[Tally]]:
+        tallies = defaultdict(list)
+        for piece, tally in self.tallies.items():
+            tallies[piece.file].append(tally)
+        return tallies
 
     @property
     def months(self) -> set[dt.date]:
@@ -100,6 +109,10 @@ class Load:
         months, reading = self.months, {file.name for file in self.files}
         sharing = {r["source_file"] for r in self.records if months & {*map(month_end, days_of(r))}}
         return [name for name in self.found if name in sharing - reading]
+
+
+def accepted_days(tallies: Iterable[Tally]) -> Counter[dt.date]:
+    return _added([tally.days for tally in tallies])
 
 
 def _added(counters: Sequence[Counter[dt.date]]) -> Counter[dt.date]:
@@ -200,7 +213,7 @@ def _to_read(storage: Storage, load: Load, has_new_parent: bool) -> list[str]:
             or (record["digest"] and record["digest"] == small_digest(storage, entry))
         )
 
-    changed = [name for name in load.found if not is_unchanged(name)]
+    changed = {name for name in load.found if not is_unchanged(name)}
     if load.adds:
         waiting = {n for n, record in latest.items() if has_new_parent and record["rows_unmatched"]}
         return [name for name in load.found if name in changed or name in waiting]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,14 +9,14 @@ from contextlib import contextmanager
 from creditchecks import Refers
 from creditlake.errors import FileRefusedError
 from creditlake.ingest import limits
-from creditlake.ingest.delivery import Delivery, Load, month_end
+from creditlake.ingest.decisions import decide_styles
+from creditlake.ingest.delivery import Delivery, Load, accepted_days, month_end
 from creditlake.ingest.engine import StoredKeys, piece_weight, survey
 from creditlake.ingest.files import SentFile
 from creditlake.ingest.keys import FORMER, STORED, Matches
 from creditlake.ingest.lines import LineSet
 from creditlake.ingest.pieces import Piece, pieces_of
 from creditlake.ingest.storage import Storage
-from creditlake.ingest.styles import EITHER, Question, own_answer, pooled, undecided
 from creditlake.ingest.tally import Tally
 from creditlake.job import Run
 
@@ -144,7 +143,7 @@ def _settle(load: Load, pieces: list[Piece], storage: Storage, most: int) -> boo
         return True
     for tally in load.tallies.values():
         _require_read(tally)
-    if _decide_styles(load):
+    if decide_styles(load):
         return True
     more = load.open(storage, load.sharing_months())
     pieces += [piece for file in more for piece in pieces_of(file, most)]
@@ -154,80 +153,23 @@ def _settle(load: Load, pieces: list[Piece], storage: Storage, most: int) -> boo
 
 def _refuse_copies(load: Load) -> None:
     """Without a key, nothing else would stop a file sent twice from doubling every amount."""
-    sizes = Counter[SentFile]()
-    for piece, tally in load.tallies.items():
-        sizes[piece.file] += tally.sent
     seen: dict[object, str] = {}
-    for file in (file for file in load.files if sizes[file]):
-        likeness = file.digest or (file.entry.size, *sorted(load.days(file).items()))
-        is_telling = file.digest or (load.terms.input.period and not load.terms.input.table.key)
-        likeness = (likeness, *file.layout.constants.items())
-        if is_telling and (first := seen.setdefault(likeness, file.name)) != file.name:
-            raise FileRefusedError(f"{file.name} is a copy of {first}. Remove one of them.")
-
-
-def _decide_styles(load: Load) -> bool:
-    """Decide each column of each file, and say whether any piece was read another way.
-
-    Where a column's own values leave it open, the same column of the other files tells, or else
-    the file's other columns do, or else the earlier deliveries do.
-    """
-    where, parts = load.terms.where, defaultdict(list)
-    for piece, tally in load.tallies.items():
-        parts[piece.file].append(tally.styles)
-    votes = {file: pooled(styles) for file, styles in parts.items()}
-    own = {
-        file: {q: own_answer(found, q, file.name, where) for q, found in votes[file].items()}
-        for file in votes
-    }
-    by_column, earlier = defaultdict(set), defaultdict(set)
-    for answers in own.values():
-        for question, answer in answers.items():
-            by_column[question].add(answer)
-    for record in load.records:
-        for setting, column, answer in json.loads(record["formats"])["styles"]:
-            earlier[column, setting].add(answer)
-
-    def decide(file: SentFile, question: Question) -> str:
-        beside = {
-            answer
-            for (column, setting), answer in own[file].items()
-            if setting == question[1] and column in load.terms.input.table.names
-        }
-        for told in ({own[file][question]}, by_column[question], beside, earlier[question]):
-            if len(answers := told - {None}) == 1:
-                return str(answers.pop())
-            if answers and told is by_column[question] and not beside - {None}:
-                break
-        else:
-            if question[1] == "decimal" and (file.dialect is None or file.dialect.delimiter == ","):
-                return _point_by_default(
-                    load, file, question, votes[file][question].examples[EITHER]
-                )
-        raise undecided(votes[file][question], question, file.name, where)
-
-    load.assumptions = []
-    decided = {file: {q: decide(file, q) for q in votes[file]} for file in votes}
-    for piece in load.tallies:
-        piece.decided = decided[piece.file]
-    return any(
-        piece.decided[question] != answer
-        for piece, tally in load.tallies.items()
-        for question, answer in tally.styles.used
-    )
-
-
-def _point_by_default(load: Load, file: SentFile, question: Question, example: str) -> str:
-    """Programs that separate by commas write a decimal point."""
-    if "," in example or file.dialect is None:
-        load.assumptions.append(f"'{example}' in the column {question[0]} of {file.name}")
-    return "."
+    for file, tallies in load.by_file().items():
+        sums = (sum(t.sent for t in tallies), round(sum(t.amounts[0] for t in tallies), 2))
+        if sums[0] and (file.digest or sums[1]):
+            days = sorted(accepted_days(tallies).items())
+            likeness = (file.digest, file.entry.size, *sums, *days, *file.layout.constants.items())
+            if (first := seen.setdefault(likeness, file.name)) != file.name:
+                raise FileRefusedError(f"{file.name} is a copy of {first}. Remove one of them.")
 
 
 def _place(load: Load) -> None:
     """Tell each piece what the later passes need: its place in its file, and what to expect."""
     lines = Counter[SentFile]()
-    months = {file: (*sorted({*map(month_end, load.days(file))}),) for file in load.files}
+    months = {
+        file: tuple(sorted({*map(month_end, accepted_days(tallies))}))
+        for file, tallies in load.by_file().items()
+    }
     for piece, tally in load.tallies.items():
         piece.lines_before, piece.file_months = lines[piece.file], months[piece.file]
         piece.rows_accepted = tally.sent - tally.held

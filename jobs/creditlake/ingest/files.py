@@ -66,8 +66,16 @@ class SentFile:
     """All of a small file at a URI, which only Spark could fetch again."""
 
     @property
+    def path(self) -> str | None:
+        """Where to open it without Spark. A large file at file: is, so that it can be split."""
+        location = self.entry.location
+        if location.startswith("file:") and self.entry.size > limits.MAX_FETCHED_LOCAL_BYTES:
+            return location.removeprefix("file:")
+        return None if is_uri(location) else location
+
+    @property
     def is_remote(self) -> bool:
-        return is_uri(self.entry.location) and self.content is None and self.cells is None
+        return self.path is None and self.content is None and self.cells is None
 
 
 def small_digest(storage: Storage, entry: Entry) -> str | None:

@@ -13,12 +13,13 @@ MAX_REMOTE_BYTES = 2_000 * MB
 HEAD_BYTES = 8 * MB
 """The most that the driver reads of a file. A table that is all head needs no executor."""
 
+MAX_FETCHED_LOCAL_BYTES = 32 * MB
 BLOCK_BYTES = 4 * MB
 BATCH_ROWS = 131_072
 PIECE_BYTES = 128 * MB
 BYTES_PER_ROW = 40
 """What a row is taken to weigh where only rows are known, to compare it with text."""
 
+BYTES_PER_KEY = 16
 BUCKET_BYTES = 128 * MB
 DRIVER_HELD_ROWS = 100_000
-BYTES_PER_KEY = 16

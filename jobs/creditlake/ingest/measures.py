@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from creditchecks import Refers
 from creditlake.ingest.delivery import Delivery, Load, month_end
 from creditlake.ingest.engine import in_spark
+from creditlake.ingest.layout import header_key
 from creditlake.ingest.outputs import accepted_rows
 from creditlake.job import Run
 
@@ -28,9 +29,12 @@ class Measure:
     severity: Literal["refuse", "warn"] = "warn"
 
 
-def measures(run: Run, delivery: Delivery, load: Load) -> Iterator[Measure]:
+def measures(
+    run: Run, delivery: Delivery, load: Load, everywhere: Sequence[Load]
+) -> Iterator[Measure]:
     yield from _quarantine(load)
     yield from _reading(load)
+    yield from _similar_labels(load, everywhere)
     yield from _row_counts(load, run.conf.quality.max_row_change)
     if load.terms.input.is_panel:
         yield from _missing_months(load)
@@ -60,12 +64,27 @@ def _reading(load: Load) -> Iterator[Measure]:
         f"{where}.columns, and list the others in {where}.ignore."
     )
     yield Measure("a column is not read", "ignored_columns", len(ignored), 0, message)
-    if load.assumptions:
-        message = (
-            f"nothing tells the decimal mark of {load.assumptions[0]}, and it was taken to be the "
-            f"point. Set {where}.decimal."
+    if assumed := list(dict.fromkeys(load.assumptions)):
+        yield Measure(
+            "a format is assumed", "assumed_format", len(assumed), 0, " ".join(assumed[:3])
         )
-        yield Measure("a format is assumed", "assumed_format", len(load.assumptions), 0, message)
+
+
+def _similar_labels(load: Load, everywhere: Sequence[Load]) -> Iterator[Measure]:
+    """`Cards` beside `cards`, in this bank or in one delivered with it, would split a segment."""
+    for column in load.terms.input.labels:
+        spellings = defaultdict(set)
+        for other in (other for other in everywhere if other.terms.name == load.terms.name):
+            for label in other.labels(column):
+                spellings[header_key(label)].add(label)
+        own = {header_key(label) for label in load.labels(column)}
+        alike = sorted(sorted(spellings[key]) for key in own if len(spellings[key]) > 1)
+        examples = _some([" and ".join(map(repr, labels)) for labels in alike])
+        message = (
+            f"{column} has the values {examples}, which count as different. If they are one, map "
+            f"them in {load.terms.where}.columns.{column}.codes."
+        )
+        yield Measure(f"{column} has two spellings", "similar_labels", len(alike), 0, message)
 
 
 def _some(names: list[str]) -> str:

@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from creditchecks import OneOf, Rule, as_mask, unreadable
+from creditlake.config.banks import SentColumn
 from creditlake.ingest import limits
 from creditlake.ingest.dates import month_ends
 from creditlake.ingest.delimited import Batch, SplitInsideQuotes, Splitter
@@ -121,7 +122,7 @@ class PieceReader:
             ColumnReader(
                 name,
                 types.get(name, "driver"),
-                terms.column(name),
+                _as_configured(terms.column(name)),
                 self.styles,
                 terms.currency,
                 name in terms.input.money,
@@ -137,7 +138,7 @@ class PieceReader:
     def _open(self) -> IO[bytes]:
         if self._content is not None:
             return io.BytesIO(self._content)
-        return Path(self._file.entry.location).open("rb")
+        return Path(str(self._file.path)).open("rb")
 
     def _batches(self) -> Iterator[Batch]:
         if (cells := self._file.cells) is not None:
@@ -211,6 +212,13 @@ class PieceReader:
             if rule.severity == "reject":
                 held |= mask
         return Checked(batch, rows, failing, held)
+
+
+def _as_configured(column: SentColumn) -> SentColumn:
+    """A constant is written the configuration's way, whatever the files' way is."""
+    if column.value is None:
+        return column
+    return column.model_copy(update={"decimal": ".", "date_format": None, "empty_values": ()})
 
 
 def _next_line(stream: IO[bytes], offset: int) -> int:

@@ -21,6 +21,9 @@ class Input:
     """The date by whose months `mode: add` replaces rows. Without one it goes by the key."""
 
     if_blank: Mapping[str, str] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()
+    """Free text by which results are grouped, so that a second spelling gets a warning."""
+
     keeps_drivers: bool = False
     is_history: bool = False
     """Whether a quarantined row puts its facility in `rejected_facilities`."""
@@ -43,7 +46,13 @@ class Input:
 
 # A table comes after those that it refers to.
 INPUTS = (
-    Input(inputs.FACILITIES, history.FACILITIES, keeps_drivers=True, is_history=True),
+    Input(
+        inputs.FACILITIES,
+        history.FACILITIES,
+        labels=("segment", "sector"),
+        keeps_drivers=True,
+        is_history=True,
+    ),
     Input(
         inputs.BALANCES,
         history.BALANCES,
@@ -55,5 +64,5 @@ INPUTS = (
     ),
     Input(inputs.CASHFLOWS, history.CASHFLOWS, money=("amount",), period="date", is_history=True),
     Input(inputs.DEFAULTS, history.DEFAULTS, money=("ead",), is_history=True),
-    Input(inputs.EXPOSURES, history.EXPOSURES, money=("ead",)),
+    Input(inputs.EXPOSURES, history.EXPOSURES, money=("ead",), labels=("sector",)),
 )

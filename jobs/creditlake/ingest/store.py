@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from creditchecks import Refers
-from creditlake.ingest.delivery import Delivery, Load, Record, days_of, month_end
+from creditlake.ingest.delivery import Delivery, Load, Record, accepted_days, days_of, month_end
 from creditlake.ingest.engine import in_spark
 from creditlake.ingest.files import SentFile
 from creditlake.ingest.outputs import accepted_rows
+from creditlake.ingest.tally import Tally
 from creditlake.job import Run
 from creditlake.lake import Rows
 from creditlake.tables.inputs import REJECTED_FACILITIES
@@ -85,7 +86,7 @@ def mark_facilities(run: Run, held: Rows, deliveries: Sequence[Delivery]) -> Non
 def record_files(run: Run, deliveries: Sequence[Delivery]) -> None:
     records = []
     for load in (load for delivery in deliveries for load in delivery.tables.values()):
-        records += _remaining(load) + [_record(run, load, file) for file in load.files]
+        records += _remaining(load) + [_record(run, load, *item) for item in load.by_file().items()]
     banks = [delivery.bank for delivery in deliveries]
     run.lake.replace(DELIVERED_FILES, pd.DataFrame(records), {"bank_id": banks})
 
@@ -106,11 +107,12 @@ def _remaining(load: Load) -> list[Record]:
     return remaining
 
 
-def _record(run: Run, load: Load, file: SentFile) -> Record:
-    pieces = [piece for piece in load.tallies if piece.file is file]
-    tallies = [load.tallies[piece] for piece in pieces]
+def _record(run: Run, load: Load, file: SentFile, tallies: Sequence[Tally]) -> Record:
     references = [rule.reason for rule in load.terms.rules_of(Refers)]
-    styles = [[setting, column, way] for (column, setting), way in pieces[0].decided.items()]
+    styles = [
+        [setting, column, way]
+        for (column, setting), way in {u for t in tallies for u in t.styles.used}
+    ]
     formats: dict[str, Any] = {"form": file.form, "styles": sorted(styles)}
     if dialect := file.dialect:
         found = min((name for tally in tallies for name in tally.encodings), default="utf-8")
@@ -129,7 +131,7 @@ def _record(run: Run, load: Load, file: SentFile) -> Record:
         "rows_sent": sum(tally.sent for tally in tallies),
         "rows_accepted": sum(tally.sent - tally.held for tally in tallies),
         "rows_unmatched": sum(tally.failures[reason] for tally in tallies for reason in references),
-        "days": _as_json(load.days(file)),
+        "days": _as_json(accepted_days(tallies)),
     }
 
 

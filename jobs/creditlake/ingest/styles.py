@@ -47,6 +47,8 @@ class Styles:
     decided: Mapping[Question, str]
     votes: defaultdict[Question, Votes] = field(default_factory=lambda: defaultdict(Votes))
     used: set[tuple[Question, str]] = field(default_factory=set)
+    shifted: set[str] = field(default_factory=set)
+    """Columns of timestamps that look like local midnights stored in UTC."""
 
     def choose(self, question: Question, votes: Votes) -> str:
         default = ANSWERS[question[1]][0]

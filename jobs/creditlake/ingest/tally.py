@@ -19,6 +19,7 @@ from creditlake.ingest.styles import Styles
 from creditlake.ingest.terms import Terms
 
 _KEY_ROWS = 1_000_000
+_MAX_LABELS = 2_000
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Tally:
     """Sent, accepted and quarantined."""
 
     days: Counter[dt.date] = field(default_factory=Counter)
+    labels: set[tuple[str, str]] = field(default_factory=set)
     witnesses: pa.Table | None = None
     held_rows: list[pa.Table] | None = field(default_factory=list)
     refusal: str | None = None
@@ -53,6 +55,9 @@ class Tally:
         if period := terms.input.period:
             days = rows[period].filter(~checked.held) if held else rows[period]
             self.days.update({d["values"]: d["counts"] for d in pc.value_counts(days).to_pylist()})
+        for column in terms.input.labels if len(self.labels) < _MAX_LABELS else ():
+            labels = pc.unique(rows[column].filter(~checked.held)).drop_null()[:_MAX_LABELS]
+            self.labels |= {(column, label) for label in labels.to_pylist()}
         if self.held > most_held:
             self.held_rows = None
         elif held and self.held_rows is not None:

@@ -76,6 +76,8 @@ class ColumnReader:
         if types.is_timestamp(sent.type):
             if zone := self.settings.time_zone:
                 sent = sent.cast(pa.timestamp(sent.type.unit, zone))
+            elif _is_shifted(sent):
+                self.styles.shifted.add(self.name)
             return sent.cast(pa.date32())
         if types.is_date(sent.type):
             return sent.cast(pa.date32())
@@ -144,7 +146,11 @@ class ColumnReader:
 
     def _identifiers(self, text: pa.Array, sent: pa.Array) -> tuple[pa.Array, pa.Array]:
         """1.23457E+11 was an identifier until a spreadsheet took it for a number."""
-        if pa.types.is_integer(sent.type) or not pc.any(pc.match_substring(text, "+")).as_py():
+        if self.settings.text or pa.types.is_integer(sent.type):
+            return text, pa.nulls(len(text), pa.string())
+        if pc.any(pc.ends_with(text, ".0")).as_py():  # an integer that went through a float
+            text = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
+        if not pc.any(pc.match_substring(text, "+")).as_py():
             return text, pa.nulls(len(text), pa.string())
         rounded = pc.match_substring_regex(text, r"^\d([.,]\d+)?[eE]\+\d+$")
         return pc.if_else(rounded, None, text), pc.if_else(rounded, text, None)
@@ -168,6 +174,13 @@ def _loosely(code: str) -> str:
     """Without case or spacing. A grade's + or − counts, but not the hyphen in written-off."""
     folded = unicodedata.normalize("NFKC", code).casefold()
     return re.sub(r"[\s_]+|(?<=[a-z])-(?=[a-z])", "", folded)
+
+
+def _is_shifted(times: pa.Array) -> bool:
+    """Whether all are at one or two round times of the evening: summer and winter midnights."""
+    clock = pc.unique(times.cast(pa.time64("us"), safe=False)).drop_null()
+    is_round = [t.hour > 12 and not (t.minute % 30 or t.second) for t in clock[:3].to_pylist()]
+    return len(clock) in (1, 2) and all(is_round)
 
 
 def _is_numeric(values: pa.Array) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -25,7 +26,9 @@ Result = dict[str, Any]
 def judge(run: Run, deliveries: Sequence[Delivery]) -> list[Result]:
     loads = [load for delivery in deliveries for load in delivery.loads]
     results = [*_on_rows(loads), *(result for load in loads for result in _on_table(run, load))]
-    measured = [(load, m) for d in deliveries for load in d.loads for m in measures(run, d, load)]
+    measured = [
+        (load, m) for d in deliveries for load in d.loads for m in measures(run, d, load, loads)
+    ]
     within = gate.judge_limits([m.value for _, m in measured], [m.limit for _, m in measured])
     for (load, measure), success in zip(measured, within, strict=True):
         evidence = {"value": float(measure.value), "limit": measure.limit}
@@ -55,7 +58,7 @@ def _on_rows(loads: Sequence[Load]) -> Iterator[Result]:
                     f"{load.terms.where}. Nothing was written. This is a fault of creditlake."
                 )
             code = "suspicious_values" if rule.severity == "warn" else "bad_rows"
-            message = f"{rule.reason} in {failed:,} of {load.sent:,} rows{_example(verdict)}."
+            message = f"{rule.reason} in {failed:,} of {load.sent:,} rows{_example(rule, verdict)}."
             about = (rule.reason, rule.expectation()[0], rule.severity, code)
             yield _result(load, *about, verdict, message, rule.column or None, failed)
 
@@ -77,13 +80,15 @@ def _witnesses(load: Load) -> pa.Table:
     return rows.append_column("bank_id", pa.repeat(load.terms.bank, len(rows)))
 
 
-def _example(verdict: gate.Verdict) -> str:
+def _example(rule: Rule, verdict: gate.Verdict) -> str:
     if not verdict.evidence:
         return ""
     values = dict(verdict.evidence[0])
     place = f"{values.pop('file')} line {values.pop('line')}"
     shown = ", ".join(f"'{str(value)[:80]}'" for value in values.values() if value is not None)
-    return f", as in {place}" + f": {shown}" * bool(shown)
+    is_day_number = rule.reason.endswith("not a date") and re.fullmatch(r"'\d{5}([.,]\d+)?'", shown)
+    hint = ". If that is a day number, set date_format to excel or sas" if is_day_number else ""
+    return f", as in {place}" + f": {shown}" * bool(shown) + hint
 
 
 def _on_table(run: Run, load: Load) -> Iterator[Result]:

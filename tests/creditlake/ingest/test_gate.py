@@ -1,12 +1,14 @@
 """Bad rows, verdicts, warnings and the gate, for several banks in one run."""
 
+import datetime as dt
 import json
 
+import pyarrow as pa
 import pytest
 
 from creditlake.config import load_configuration
 from creditlake.errors import ConfigurationError
-from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month
+from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet
 from tests.lakes import configure
 
 # Each line, with the reason for which it must be held.
@@ -78,6 +80,9 @@ BANKS = {
         "tables": {"facilities": {"expectations": [expect("table_row_count_to_equal", value=4)]}}
     },
     "suspicious": {},
+    "doubtful": {"decimal": ",", "tables": {"exposures": {"columns": {"lgd": {"value": 1.125}}}}},
+    "one slip": {},
+    "two programs": {},
     "no facilities": {},
     "no folder": {},
 }
@@ -104,6 +109,21 @@ def result(tmp_path_factory):
         "cashflow.csv": "",
     }
     deliver(folder, "suspicious", files)
+    midnight = {"facility_id": ["001"], "date": [dt.datetime(2024, 1, 31, 23)], "amount": [1]}
+    files = {
+        "facilities.csv": FACILITIES + "004,C,Cards\n",
+        "cashflows.parquet": parquet(pa.table({**midnight, "kind": ["cost"]})),
+        "defaults.csv": "facility_id,default_date,ead,outcome\n001,45322,1,open\n",
+        "exposures.csv": "obligor_id;ead;pd\nA;1.500;0,01\n",
+    }
+    deliver(folder, "doubtful", files)
+    slip = "".join(f"{name};1,250;0;0\n" for name in names) + "x;1,25;0;0\n"
+    deliver(folder, "one slip", {"exposures.csv": "obligor_id;ead;pd;lgd\n" + slip})
+    files = {
+        "exposures/1.csv": "obligor_id;ead;pd;lgd\nA;1,5;0;0\n",
+        "exposures/2.csv": "obligor_id,ead,pd,lgd\nB,1.234,0,0\n",
+    }
+    deliver(folder, "two programs", files)
     deliver(folder, "no facilities", {"balances.csv": HEADER + month(1)})
     return Ingested(folder, BANKS)
 
@@ -152,7 +172,8 @@ def test_verdicts_are_by_bank_with_counts_and_evidence(result):
     assert rule.loc["bad", "expectation"] == "expect_column_values_to_be_between"
     evidence = [{"file": "balances.csv", "line": 7, "days_past_due": -1}]
     assert json.loads(rule.loc["bad", "evidence"]) == evidence
-    assert result.table("quality_results", "clean")["success"].all()
+    failed = result.table("quality_results", "clean").query("not success")
+    assert list(failed["code"]) == ["similar_labels"]  # another bank writes Cards
 
 
 def test_past_the_limit_no_table_of_the_bank_is_stored(result):
@@ -181,6 +202,19 @@ def test_legal_but_suspicious_data_is_stored_with_warnings(result):
     assert "'1,234' in the column drawn" in said
     assert result.table("balances", "suspicious")["drawn"].max() == 1234
     assert "if it is a percentage" in result.warnings("bad")["suspicious_values"]
+
+
+def test_what_is_doubtful_is_named(result):
+    said = "\n".join(result.table("quality_results", "doubtful")["message"].dropna())
+    assert "segment has the values 'Cards' and 'cards'" in said
+    assert "tables.cashflows.time_zone" in said
+    assert "set date_format to excel or sas" in result.refusal("doubtful")
+    assert "exposures" not in said  # its constant is read with a point, and is in range
+    assert "by only a few other values" in result.warnings("one slip")["assumed_format"]
+
+
+def test_a_file_from_another_program_does_not_decide_the_mark(result):
+    assert result.rows("exposures", "two programs", "ead") == [(1.234,), (1.5,)]
 
 
 def test_a_missing_table_or_folder_is_refused(result):

@@ -49,6 +49,8 @@ STORIES = {
         {"cashflows.csv": flows("01-02", "01-03")},
         {"cashflows.csv": flows("01-30", "02-02")},
     ),
+    "no news": (ADD, {"balances.csv": HEADER + month(1)}, {"balances.csv": HEADER}),
+    "withdrawn": ({}, {"balances.csv": HEADER + month(1)}, {"balances.csv": HEADER}),
     "remembered": (
         ADD,
         {"balances.csv": HEADER + "001,31/01/2024,1,0\n"},
@@ -155,3 +157,10 @@ def test_part_of_a_month_never_takes_the_place_of_the_whole(result):
 
 def test_an_earlier_delivery_settles_the_order_of_day_and_month(result):
     assert months(result, "remembered") == [("01", 1), ("02", 1)]
+    assert "as in earlier deliveries" in result.warnings("remembered")["assumed_format"]
+
+
+def test_an_empty_file_adds_nothing_or_empties_the_table(result):
+    assert months(result, "no news") == [("01", 100)]
+    assert months(result, "withdrawn") == []
+    assert "0 rows replace 3" in result.warnings("withdrawn")["row_count"]

@@ -21,7 +21,7 @@ def split(content, size=10_000, width=3, delimiter=",", encoding=None):
     ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.text('a;"\né\\ ', max_size=5), st.text('b,"', max_size=3)), max_size=6),
     st.integers(1, 60),

@@ -155,8 +155,16 @@ def test_codes_in_any_case_and_spacing():
 
 
 def test_identifiers_keep_their_zeros_and_show_damage():
-    sent = [" 007 ", '="007"', "1.23457E+11", "A+1", "Jose\u0301"]
-    assert read("string", sent, name="facility_id") == ["007", "007", ..., "A+1", "José"]
+    sent = [" 007 ", '="007"', "1.23457E+11", "A+1", "Jose\u0301", "12.0", "12.10"]
+    assert read("string", sent, name="facility_id") == [
+        "007",
+        "007",
+        ...,
+        "A+1",
+        "José",
+        "12",
+        "12.10",
+    ]
 
 
 def test_drivers_get_one_spelling_and_codes_stay():
