@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from creditcore._arrays import Flags, Floats, Ints, checked
-from creditcore.portfolio._summary import LGD_CLASSES, BookSummary, Tally
+from creditcore.portfolio._summary import LGD_CLASSES, BookSummary, Tally, tally_cells
+
+_MINOR = 2e-3
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,9 @@ class Cells:
     def of(cls, book: BookSummary, severity: BetaSeverity | None) -> Self:
         """The cells of a summary. A pooled class gets the PD that keeps its expected loss."""
         named, pooled = book._named.copy(), book._cells
+        if pooled.keys.size:  # fewer PD classes are faster, and these names are too small to tell
+            minor = named[0] < _MINOR * book.expected_loss
+            pooled, named = Tally.merge([pooled, tally_cells(*named[:, minor])]), named[:, ~minor]
         if severity is None:
             named[2] = 1
             pooled = Tally.of(pooled.keys // LGD_CLASSES * LGD_CLASSES, *pooled.sums)

@@ -42,6 +42,7 @@ class LossDistribution:
     std: float
     checks: Checks
     _blur: Floats = field(repr=False)  # how far the grid may have moved each point
+    _none: float = field(default=0.0, repr=False)  # the exact probability of the least loss
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -79,7 +80,7 @@ class LossDistribution:
         """
         levels = checked("level", level, 0, 1)
         at = self._position(levels)
-        self._warn_if_coarse(self._blur[at], self.loss[at])
+        self._warn_if_coarse(self._error(levels), self.loss[at])
         if not interpolate:
             return _like(self.loss[at])
         back = (1 - levels - self._beyond[at + 1]) / np.maximum(self.probability[at], 1e-300)
@@ -88,10 +89,10 @@ class LossDistribution:
 
     def expected_shortfall(self, level: float) -> float:
         """The mean of the worst 1 − level of outcomes: VaR + E[(S − VaR)⁺] / (1 − level)."""
-        at = self._position(checked("level", level, 0, 1))
-        value = float(self.loss[at])
+        levels = checked("level", level, 0, 1)
+        value = float(self.loss[self._position(levels)])
         shortfall = value + (self._excess(value) / (1 - level) if level < 1 else 0.0)
-        self._warn_if_coarse(self._blur[at], np.asarray(shortfall))
+        self._warn_if_coarse(self._error(levels), np.asarray(shortfall))
         return shortfall
 
     def economic_capital(self, level: float) -> float:
@@ -109,7 +110,7 @@ class LossDistribution:
 
     def grid_error(self, level: float) -> float:
         """An estimate, in money, of how far the grid may have moved the quantile at this level."""
-        return float(self._blur[self._position(checked("level", level, 0, 1))])
+        return float(self._error(checked("level", level, 0, 1)))
 
     def condensed(self, rows: int) -> tuple[Floats, Floats]:
         """Losses and probabilities in at most `rows` points, with the same mass and mean.
@@ -130,6 +131,15 @@ class LossDistribution:
         group = np.where(loss > 0, 1 + np.floor(progress / 2 * (rows - 2)), 0).astype(np.int64)
         mass, moment = np.bincount(group, probability), np.bincount(group, probability * loss)
         return moment[mass > 0] / mass[mass > 0], np.asarray(mass[mass > 0], dtype=np.float64)
+
+    def _is_within(self, accuracy: float) -> bool:
+        """Whether the grid keeps the standard deviation and the usual quantiles that close."""
+        levels = np.array([0.95, 0.99, 0.999])
+        close = self._error(levels) <= accuracy * self.loss[self._position(levels)]
+        return bool(close.all()) and abs(self.checks.std_error) <= accuracy
+
+    def _error(self, levels: Floats) -> Floats:
+        return np.where(levels <= self._none, 0, self._blur[self._position(levels)])
 
     def _position(self, levels: Floats) -> NDArray[np.intp]:
         # The slack lets a level that a point reaches exactly, as 0.99 with a PD of 1%, count.

@@ -21,6 +21,7 @@ class Moments:
     variance: Floats
     square: Floats  # q·E[loss²]
     undecided: Floats  # q(1 − q)
+    undecided_loss: Floats  # q(1 − q)·loss
 
 
 class Octaves:
@@ -53,6 +54,7 @@ class Octaves:
             undecided @ self._square + severity,
             q @ self._square + severity,
             undecided @ self._count,
+            undecided @ self._loss,
         )
 
     def larger(self, cut: int) -> Cells:

@@ -13,8 +13,9 @@ from creditcore.portfolio._cells import common_unit, on_lattice
 from creditcore.portfolio._granular import Moments, Octaves
 
 MOST_POINTS = 1 << 23
+MOST_ASKED = MOST_POINTS // 8
 _EXACT_WORK = 1.2e7  # grid points, over all states, that an exact lattice may cost
-_RELATIVE_STEP = 1.5e-4
+_RELATIVE_STEP = 1.8e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,12 @@ class Grid:
     smooth: Flags
     error: Floats
     exact: bool
+
+
+def check_points(points: int | None) -> None:
+    """Refuse a grid size that is of no use or cannot be held."""
+    if points is not None and not 256 <= points <= MOST_ASKED:
+        raise ValueError(f"points must be within [256, {MOST_ASKED}], not {points}.")
 
 
 def lay_out(
@@ -49,11 +56,7 @@ def lay_out(
     if fixed_step := unit or (lattice if exact else None):
         step = np.full(weight.size, fixed_step)
     else:
-        # A state that hardly ever brings a loss needs few points.
-        matters = weight * np.minimum(1, (mean / octaves.top[0]))
-        allowed = np.maximum(points * np.minimum(1, matters / 1e-5) ** 0.4, min(points, 512))
-        fine = _RELATIVE_STEP * (mean + spread) * min(1, 2**14 / points)
-        wanted = np.maximum(np.maximum(fine, width / allowed * 1.02), total * 2.0**-44)
+        wanted = np.maximum(_wanted_step(moments, weight, width, points), total * 2.0**-44)
         step = total * 2.0 ** np.ceil(np.log2(wanted / total))  # the total is on every grid
 
     cut, smooth = _small_names(octaves, moments, mean, step)
@@ -75,13 +78,37 @@ def lay_out(
         )
     power = 2 ** np.ceil(np.log2(needed))
     size = np.where(needed <= 0.75 * power, 0.75 * power, power).astype(np.int64)
-    error = (step + 2 * added / np.maximum(spread, step)) * (not exact)
+    tooth = 0 if cells.severity else _comb_spacing(moments)
+    moved = np.maximum(2 * added / np.maximum(spread, step), np.minimum(tooth / 2, 2 * added**0.5))
+    moved = np.where(smooth, np.maximum(moved, tooth / 2), moved)
+    error = ((step / 2 if cells.severity else step) + moved) * (not exact)
     return Grid(step, start, size, cut, smooth, error, exact)
 
 
+def _comb_spacing(moments: Moments) -> Floats:
+    """The typical loss where losses are so alike that each count of defaults is a peak; else 0."""
+    loss = moments.undecided_loss.sum(axis=1)
+    typical = loss / np.maximum(moments.undecided.sum(axis=1), 1e-300)
+    return np.where(moments.variance.sum(axis=1) - loss * typical < typical**2 / 9, typical, 0)
+
+
+def _wanted_step(moments: Moments, weight: Floats, width: Floats, points: int) -> Floats:
+    """Steps that give a window about `points` points, but no more than its losses call for."""
+    mean, spread = moments.mean.sum(axis=1), np.sqrt(moments.variance.sum(axis=1))
+    relative = min(_RELATIVE_STEP * 4096 / points, 1e-3)
+    # Up to four times as many where a few large names make the window wide for the usual VaR.
+    usual = np.quantile(mean, 0.95, weights=weight, method="inverted_cdf")
+    step = np.clip(2 * relative * usual, width / (4 * points), width / points)
+    # And fewer in a state that hardly ever brings a loss.
+    matters = weight * np.minimum(1, mean / np.maximum(spread, 1e-9 * mean + 1e-300)) ** 2
+    step = np.minimum(step / np.clip(matters / 1e-5, 1e-9, 1) ** 0.4, width / min(points, 400))
+    enough = relative * (mean + spread)
+    return np.asarray(np.maximum(step, np.clip(spread / 12, enough / 16, enough)))
+
+
 def _half_widths(octaves: Octaves, moments: Moments, weight: Floats) -> tuple[Floats, Floats]:
-    """Distances from the mean beyond which a state adds under 1e-15, by Bennett's inequality."""
-    rarity = np.maximum(np.log(weight) + 35, 5)
+    """Distances from the mean beyond which a state adds under 1e-13, by Bennett's inequality."""
+    rarity = np.maximum(np.log(weight) + 31, 5)
     top, best = octaves.top, np.full(weight.size, np.inf)
     spread = np.sqrt(moments.variance.sum(axis=1)) + 1e-12 * top[-1]
     for fraction in 0.6 ** np.arange(14):
@@ -101,7 +128,7 @@ def _small_names(
     many = variance >= np.maximum(64 * octaves.top**2, 6.5 * step[:, None] ** 2)
     if not octaves.cells.severity:
         # Nearly equal losses make a comb, which may be smoothed only if its teeth are close.
-        sizes = np.cumsum(moments.variance / octaves.top, axis=1)
+        sizes = np.cumsum(moments.undecided_loss, axis=1)
         many &= variance <= sizes * np.maximum(1e-3 * mean, step)[:, None]
     smooth = np.asarray(many.any(axis=1))
     negligible = (octaves.top <= step[:, None] / 4).sum(axis=1)

@@ -1,6 +1,7 @@
 """The loss distribution of a book, without simulation (Carreras 2004, by conditioning)."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,12 @@ from creditcore.portfolio._distribution import (
     warn_of_grid,
 )
 from creditcore.portfolio._granular import Octaves
-from creditcore.portfolio._grid import MOST_POINTS
+from creditcore.portfolio._grid import MOST_ASKED, check_points
 from creditcore.portfolio._mixture import Points, States, mix, state_moments
 from creditcore.portfolio._summary import BookSummary, Rounding, summarise
 
 _ENUMERATED = 16
 _DOMINANT = 4
-_USUAL_LEVELS = (0.95, 0.99, 0.999)
 
 
 def loss_distribution(
@@ -86,12 +86,6 @@ def nth_to_default(pd: ArrayLike, model: Dependence | None, n: ArrayLike) -> Flo
     return np.asarray(1 - defaults.cdf(ranks - 0.5))
 
 
-def check_points(points: int | None) -> None:
-    """Refuse a grid size that is of no use or cannot be held."""
-    if points is not None and not 256 <= points <= MOST_POINTS // 2:
-        raise ValueError(f"points must be within [256, {MOST_POINTS // 2}], not {points}.")
-
-
 def _comonotonic(book: BookSummary, mean: float) -> LossDistribution:
     """Obligors default in falling order of PD, so S takes the running sums of their losses."""
     pooled, expected = book._ladder.sums
@@ -136,18 +130,16 @@ def _conditioned(
         listing = Points(losses, chances.T @ weights, 0 * losses, exact=True)
         return _finish(_shifted(listing, shifts + certain), mean, std, book)
 
-    size = points or int(np.clip(2**22 // states.weight.size, 2**13, 2**18))
+    usual = 2**11 if cells.severity else np.clip(2**18 // states.weight.size, 2**12, 2**15)
+    size = points or int(usual)
     limits = _Limits(cells, states, certain)
     while True:
         mixed = mix(octaves, states, moments, weights, book._unit, size)
         result = _finish(_shifted(mixed, shifts + certain), mean, std, book, limits)
-        at = result._position(np.array(_USUAL_LEVELS))
-        fine = (result._blur[at] <= ACCURACY / 2 * result.loss[at]).all()
-        fine &= abs(result.checks.std_error) <= ACCURACY / 2
-        affordable = 4 * size <= MOST_POINTS // 4 and 4 * size * states.weight.size <= 2**27
-        if fine or points or book._unit or not affordable:
+        affordable = 4 * size <= MOST_ASKED and 4 * size * states.weight.size <= 2**24
+        if result._is_within(0.9 * ACCURACY) or points or book._unit or not affordable:
             return result
-        size *= 4
+        size *= 2 if cells.severity else 4
 
 
 def _listed(cells: Cells, unit: float | None) -> int:
@@ -191,21 +183,25 @@ class _Limits:
         self.least, self.most = certain, certain + float(cells.count @ cells.reach)
         self._cells, self._states = cells, states
 
+    @cached_property
+    def none(self) -> float:
+        """The probability that no obligor defaults, but those that are certain to."""
+        states, count, total = self._states, self._cells.by_class(1.0), 0.0
+        for block in states.blocks():
+            q = states.conditional(block)
+            if (q @ count).min() < 40:
+                total += states.weight[block] @ np.exp(np.log(1 - q + 1e-300) @ count)
+        return float(total)
+
     def restore(self, loss: Floats, probability: Floats, blur: Floats) -> Points:
         """Bring back what spilled past an end, and part the smallest losses from no loss."""
-        cells, states = self._cells, self._states
         mean = loss @ probability
         loss = np.clip(loss, self.least, self.most)
         bottom = loss == self.least
         if (found := probability[bottom].sum()) > 1e-12:
-            count = cells.by_class(1.0)
-            none = sum(
-                states.weight[block]
-                @ np.exp(np.log(1 - states.conditional(block) + 1e-300) @ count)
-                for block in states.blocks()
-            )
+            none = self.none
             error = blur[bottom] @ probability[bottom] / found
-            small = self.least + min(cells.loss.min(), error * 1e-3)
+            small = self.least + min(self._cells.loss.min(), error * 1e-3)
             loss = np.append([self.least, small], loss[~bottom])
             probability = np.append([min(none, found), max(found - none, 0)], probability[~bottom])
             blur = np.append([0, error], blur[~bottom])
@@ -236,7 +232,8 @@ def _finish(
         else:
             points = _in_order(limits.restore(points.loss, points.probability[:, 0], points.blur))
     probability = points.probability[:, 0] / points.probability.sum()
-    return LossDistribution(points.loss, probability, mean, std, checks, points.blur)
+    none = limits.none if limits and book._unit and not points.exact else 0.0
+    return LossDistribution(points.loss, probability, mean, std, checks, points.blur, none)
 
 
 def _in_order(points: Points) -> Points:

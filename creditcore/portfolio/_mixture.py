@@ -127,12 +127,16 @@ def _conditional_laws(
             transform *= np.exp(-1j * rest * angle)
         elif rest.any():
             transform *= 1 - rest + rest * np.exp(-1j * angle)
-        law: Floats = fft.irfft(transform, size)
-        for row, turn in zip(law, whole.astype(np.int64) - grid.start[block], strict=True):
-            row[:] = np.roll(row, turn)
+        circle = fft.irfft(transform, size)
+        law = np.empty((block.size, size))
+        for row, turn in enumerate((grid.start[block] - whole.astype(np.int64)) % size):
+            law[row, : size - turn], law[row, size - turn :] = (
+                circle[row, turn:],
+                circle[row, :turn],
+            )
         return law
 
-    rows = int(np.clip((2**19 if large.severity else 2**16) // size, 4, 32))
+    rows = int(np.clip((2**19 if large.severity else 2**17) // size, 4, 96 if smooth else 32))
     for block in np.array_split(members, -(-members.size // rows)):
         law = laws(block, careful=False)
         if states.weight[block] @ np.minimum(law, 0).sum(axis=1) < -1e-10:

@@ -19,7 +19,8 @@ from creditcore.portfolio._cells import Cells, on_lattice
 Transform: TypeAlias = NDArray[np.complex128]
 
 _TERMS = 8
-_TOLERANCE = 1e-11
+_AT_ONCE = 15
+_TOLERANCE = 1e-10
 
 
 class _Product:
@@ -28,22 +29,28 @@ class _Product:
     def __init__(self, values: Transform) -> None:
         self.shape, self.values = values.shape, values
         self.live: Ints = np.arange(values.shape[1])
-        self._factors = 0
 
-    def times(self, q: Floats, change: Transform, count: float) -> None:
-        """Multiply by (1 + q·change)^count, with `change` given at the live frequencies."""
-        factor = q[:, None] * change
-        factor += 1
-        self.values *= factor if count == 1 else factor**count
-        self._factors += int(count)
-        if self._factors >= 12:
-            self.prune()
+    def times(self, q: Floats, change: Transform, count: Floats) -> None:
+        """Multiply by (1 + q·change)^count for each column of `q` and live row of `change`."""
+        for cell in np.flatnonzero(count > 1):
+            self.values *= (1 + q[:, cell, None] * change[cell]) ** count[cell]
+        # Three factors expand to eight terms, which one product of real matrices adds up.
+        single = np.flatnonzero(count == 1)
+        chances, changes = np.ones((len(q), 8)), np.ones((8, self.live.size), dtype=np.complex128)
+        for first in range(0, single.size, 3):
+            terms = 1
+            for cell in single[first : first + 3]:
+                np.multiply(chances[:, :terms], q[:, cell, None], out=chances[:, terms : 2 * terms])
+                np.multiply(changes[:terms], change[cell], out=changes[terms : 2 * terms])
+                terms *= 2
+            factor = chances[:, :terms] @ changes[:terms].view(np.float64)
+            self.values *= factor.view(np.complex128)
+        self.prune()
 
     def prune(self) -> None:
-        keep = np.flatnonzero(np.abs(self.values).max(axis=0) > 1e-15)
+        keep = np.flatnonzero(np.abs(self.values).max(axis=0) > 1e-14)
         if keep.size < 0.9 * self.live.size:
             self.values, self.live = np.take(self.values, keep, axis=1), self.live[keep]
-        self._factors = 0
 
     def whole(self) -> Transform:
         values = np.zeros(self.shape, dtype=np.complex128)
@@ -80,7 +87,9 @@ class FixedLosses:
 
     def _series(self, chance: Floats, terms: int, frequencies: int) -> Transform:
         """Σ log(1 + chance·(w − 1)), to `terms` terms."""
-        powers = np.cumprod(np.broadcast_to(chance.T, (terms, *chance.T.shape)), axis=0)
+        powers = np.tile(np.ascontiguousarray(chance.T), (terms, 1, 1))
+        for order in range(1, terms):
+            powers[order] *= powers[order - 1]
         orders = range(1, terms + 1)
         mix = np.array([[(-1) ** (i + 1) * comb(j, i) / j for j in orders] for i in orders])
         coefficients = np.tensordot(mix, powers, axes=1)
@@ -88,18 +97,16 @@ class FixedLosses:
         transform: Transform = fft.rfft(np.reshape(measure, (self.size, -1)).T)[:, :frequencies]
         return transform - transform[:, :1]
 
-    def _plan(self, q: Floats, smoothing: float, careful: bool) -> tuple[Flags, int]:
+    def _plan(self, chance: Floats, smoothing: float, careful: bool) -> tuple[Flags, int]:
         """The PD classes to multiply out, and the terms that the series of the others needs."""
-        chance = np.minimum(q, 1 - q)
         most, least = chance.max(axis=0)[self.index], chance.min(axis=0)[self.index]
-        ratio = most * np.minimum(2, 2 * self.position / max(smoothing, 1e-300))
+        ratio = most * (np.minimum(2, 2 * self.position / smoothing) if smoothing else 2)
         # At the frequencies where an obligor's series is slow, larger ones have damped the product.
         damping = self.cells.count * least * (1 - least)
         weight = self.cells.count * np.exp(-0.7 * (not careful) * (np.cumsum(damping) - damping))
         direct = np.zeros(self.count.size, dtype=np.bool_)
         direct[self.index[weight * ratio ** (_TERMS + 1) > 10 * _TOLERANCE]] = True
-        if (np.log1p(-np.minimum(q, 1 - 1e-16)) @ self.count).max() > -25:
-            direct |= (q > 0.5).any(axis=0)  # counting survivors would blur the loss of zero
+        direct |= (chance > 0.5).any(axis=0)
         error = weight * ratio * ~direct[self.index]
         for terms in range(1, _TERMS):
             error *= ratio
@@ -112,21 +119,33 @@ class FixedLosses:
     ) -> tuple[Transform, Floats]:
         """exp(logarithm) times the cells' transform, and a shift, in steps, yet to be applied."""
         q, frequencies = q[:, self.classes], logarithm.shape[1]
-        direct, terms = self._plan(q, smoothing, careful)
-        # Above one half the series counts survivors, down from the loss of them all.
-        likely, unlikely = (q > 0.5) & ~direct, (q <= 0.5) & ~direct
-        if unlikely.any():
-            logarithm = logarithm + self._series(q * unlikely, terms, frequencies)
+        # Above one half, survivors are counted down from the loss of them all. That would blur
+        # a loss of zero, so it is done only in states where some default is certain.
+        likely = q > 0.5
         if likely.any():
-            logarithm = logarithm + self._series((1 - q) * likely, terms, frequencies).conj()
+            likely &= (np.log(1 - q + 1e-300) @ self.count < -25)[:, None]
+        defaults, survivals = q * ~likely, (1 - q) * likely
+        direct, terms = self._plan(defaults + survivals, smoothing, careful)
+        if defaults[:, ~direct].any():
+            logarithm = logarithm + self._series(defaults * ~direct, terms, frequencies)
+        if survivals[:, ~direct].any():
+            logarithm = logarithm + self._series(survivals * ~direct, terms, frequencies).conj()
         product = _Product(np.exp(logarithm))
         product.prune()
-        for cell in np.flatnonzero(direct[self.index]):
-            change = self.roots[self.floor[cell] % self.size * product.live % self.size]
-            if rest := self.rest[cell]:
-                change *= 1 - rest + rest * self.roots[product.live]
-            product.times(q[:, self.index[cell]], change - 1, self.cells.count[cell])
+        for chance, roots in ((defaults, self.roots), (survivals, self.roots.conj())):
+            self._multiply_out(product, chance, direct & (chance.max(axis=0) > 1e-20), roots)
         return product.whole(), likely @ self.steps
+
+    def _multiply_out(
+        self, product: _Product, chance: Floats, classes: Flags, roots: Transform
+    ) -> None:
+        chosen = np.flatnonzero(classes[self.index])
+        for first in range(0, chosen.size, _AT_ONCE):
+            cells = chosen[first : first + _AT_ONCE]
+            turns = self.floor[cells, None] % self.size * product.live
+            change = roots[turns - turns // self.size * self.size]  # faster than %
+            change *= 1 + self.rest[cells, None] * (roots[product.live] - 1)
+            product.times(chance[:, self.index[cells]], change - 1, self.cells.count[cells])
 
 
 class BetaLosses:
@@ -151,7 +170,8 @@ class BetaLosses:
         direct = q.max(axis=0) > self._SERIES_UP_TO
         chance = q * ~direct
         ratio = 2 * chance.max(axis=0)[self.cells.pd_class]
-        terms = next(n for n in range(1, 99) if self.cells.count @ ratio ** (n + 1) < _TOLERANCE)
+        enough = (n for n in range(1, 12) if self.cells.count @ ratio ** (n + 1) < _TOLERANCE)
+        terms = next(enough, 12)
         sums = [-((-chance) ** n) @ self.counts / n for n in range(1, terms + 1)]
         product = _Product(np.exp(logarithm))
         for first in range(0, self.laws.shape[0], self._BATCH):
@@ -165,9 +185,9 @@ class BetaLosses:
             product.values *= np.exp(series)
             product.prune()
             here = direct[self.cells.pd_class] & (self.shape // self._BATCH == first // self._BATCH)
-            for cell in np.flatnonzero(here):
-                own = changes[self.shape[cell] - first, product.live]
-                product.times(q[:, self.cells.pd_class[cell]], own, self.cells.count[cell])
+            for cells in np.array_split(np.flatnonzero(here), 1 + here.sum() // _AT_ONCE):
+                own = np.take(changes[self.shape[cells] - first], product.live, axis=1)
+                product.times(q[:, self.cells.pd_class[cells]], own, self.cells.count[cells])
         return product.whole(), np.zeros(len(q))
 
 

@@ -76,7 +76,8 @@ def place_states(
     lower, upper, mass = _resolve_marginals(rule, edges, conditional, pd, share)
     # A panel may span 3 standard errors of a small book. In a large one the standard error is so
     # small a part of the loss that a wider panel moves no quantile by 0.01%.
-    span = np.clip(np.sqrt(count.sum()) / 12, 3, 13)
+    # Several sets of states, each with a small share, fill each other's gaps.
+    span = np.clip(np.sqrt(count.sum()) / 12, 3, 13 if share > 0.5 else 26)
     limit = span * np.maximum(1, (1e-5 / np.maximum(mass * share, 1e-30)) ** 0.25)
     done: list[tuple[Floats, Floats]] = []
     for _ in range(40):

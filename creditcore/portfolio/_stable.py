@@ -46,6 +46,11 @@ def stable_density(x: Floats, alpha: float) -> Floats:
     log_gaps = _TOP - np.geomspace(1e-6, 120, 6000)
     table = np.maximum.accumulate(_log_kanter(log_gaps, alpha))
     moving = np.interp(x[:, None] + _LOG_E, table, log_gaps, left=_TOP)
+    if alpha < 1.01:  # X then reaches so far that the table alone would miss the window
+        slope = np.interp(-moving, -log_gaps, np.gradient(table, log_gaps))
+        for _ in range(5):
+            miss = _log_kanter(moving, alpha) - x[:, None] - _LOG_E
+            moving = np.where(x[:, None] > 100, moving - miss / np.minimum(slope, -1), moving)
     fixed = np.clip(_GAPS, moving[:, -1:], moving[:, :1])
     edges = np.sort(np.hstack([moving, fixed]), axis=1)
     row, panel = np.nonzero(np.diff(edges, axis=1) > 0)

@@ -148,20 +148,27 @@ def _pool(
     named = np.array([loss[large], pd[large], lgd[large]])
     small = ~large
     loss, pd, lgd = loss[small], pd[small], lgd[small]
+    ladder = Tally.of(float_class(_odds(pd), 11), loss, loss * pd)
+    return named, cutoff, tally_cells(loss, pd, lgd), ladder
+
+
+def _odds(pd: Floats) -> Floats:
+    return pd / np.maximum(1 - pd, 1e-17)
+
+
+def tally_cells(loss: Floats, pd: Floats, lgd: Floats) -> Tally:
+    """Obligors, loss, expected loss and exposure, by classes of PD, of loss and of LGD."""
     if not loss.size:
-        nothing = np.zeros(0, dtype=np.int64)
-        return named, cutoff, Tally(nothing, np.zeros((4, 0))), Tally(nothing, np.zeros((2, 0)))
-    rung = float_class(pd / np.maximum(1 - pd, 1e-17), 11)
-    expected = loss * pd
+        return Tally(np.zeros(0, dtype=np.int64), np.zeros((4, 0)))
+    by_lgd = (lgd * (LGD_CLASSES - 1)).astype(np.int64)
+    classes = [float_class(_odds(pd), 5), float_class(loss, 4), by_lgd]
     # Keys are tallied in a compact form, and then widened to one that every part shares.
-    classes = [rung >> 6, float_class(loss, 4), (lgd * (LGD_CLASSES - 1)).astype(np.int64)]
     least = [int(each.min()) for each in classes]
     shape = tuple(int(each.max()) - low + 1 for each, low in zip(classes, least, strict=True))
     compact = classes[0] - least[0]
     for each, low, size in zip(classes[1:], least[1:], shape[1:], strict=True):
         if size > 1:
             compact = compact * size + (each - low)
-    cells = Tally.of(compact, np.ones(loss.size), loss, expected, loss / lgd)
+    cells = Tally.of(compact, np.ones(loss.size), loss, loss * pd, loss / lgd)
     by_pd, by_loss, by_lgd = np.array(np.unravel_index(cells.keys, shape)) + np.c_[least]
-    keys = (by_pd << 32) + by_loss * LGD_CLASSES + by_lgd
-    return named, cutoff, Tally(keys, cells.sums), Tally.of(rung, loss, expected)
+    return Tally((by_pd << 32) + by_loss * LGD_CLASSES + by_lgd, cells.sums)

@@ -1,0 +1,149 @@
+"""The FFT that inverts the generating function of Poisson defaults in gamma sectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from creditcore._arrays import Floats
+from creditcore.portfolio._cells import common_unit, on_lattice
+from creditcore.portfolio._distribution import ACCURACY, LossDistribution, verified, warn_of_grid
+from creditcore.portfolio._grid import MOST_POINTS
+from creditcore.portfolio._summary import Tally, float_class
+
+_RARITY = 30.0  # the window leaves out e^−30 at each end
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    loss: Floats
+    intensity: Floats
+    variance: float  # of its factor
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.loss @ self.intensity)
+
+    def chance_of_none(self) -> float:
+        rate = self.intensity @ (self.loss > 0)
+        return float(
+            np.exp(-np.log1p(self.variance * rate) / self.variance if self.variance else -rate)
+        )
+
+
+def invert(
+    sectors: Sequence[Sector], unrounded_mean: float, unit: float | None, points: int | None
+) -> LossDistribution:
+    """The distribution on the given unit, or on a grid fine enough for the usual quantiles."""
+    sectors = [sector for sector in sectors if sector.mean > 0]
+    if not sectors:
+        checks = verified(np.zeros(1), np.ones(1), 0.0, 0.0, unrounded_mean)
+        warn_of_grid(checks)
+        return LossDistribution(np.zeros(1), np.ones(1), 0.0, 0.0, checks, np.zeros(1))
+    plain = [sector for sector in sectors if sector.variance < 1e-16]
+    if len(plain) > 1:  # one transform serves them all
+        loss, intensity = np.hstack([(sector.loss, sector.intensity) for sector in plain])
+        sectors = [s for s in sectors if s not in plain] + [Sector(loss, intensity, 0.0)]
+    mean = sum(sector.mean for sector in sectors)
+    std = float(np.sqrt(sum(s.loss**2 @ s.intensity + s.variance * s.mean**2 for s in sectors)))
+    if unit is not None:
+        result = _on_grid(sectors, unit, mean, std, unrounded_mean)
+    else:
+        low, high = _window([_coarse(sector, mean * 2.0**-24) for sector in sectors])
+        lattice = common_unit(np.concatenate([s.loss[s.loss > 0] for s in sectors]))
+        for size in [points] if points else [2**16, 2**18, 2**20, 2**22]:
+            exact = lattice and (high - low) / lattice < (points or max(size, 2**20))
+            step = lattice if lattice and exact else (high - low) / size
+            result = _on_grid(sectors, step, mean, std, unrounded_mean)
+            if result._is_within(ACCURACY / 4):
+                break
+    warn_of_grid(result.checks)
+    return result
+
+
+def _on_grid(
+    sectors: Sequence[Sector], step: float, mean: float, std: float, unrounded_mean: float
+) -> LossDistribution:
+    """Invert the generating function on a window of multiples of `step`."""
+    if max(sector.loss.max() for sector in sectors) / step > 2**52:
+        raise ValueError(f"A unit of {step:g} is too small for these losses. Raise it.")
+    split = [_split(sector, step) for sector in sectors]
+    low, high = _window([_coarse(sector, 1.0) for sector, _ in split])
+    first = max(int(low) - 1, 0)
+    if high - first > MOST_POINTS:
+        raise ValueError(
+            f"This book needs a grid of {high - first:,.0f} points at a step of {step:g}, and the "
+            f"limit is {MOST_POINTS:,}. Raise the unit, or leave it out."
+        )
+    size = fft.next_fast_len(int(high) - first + 2, real=True)
+    live, logarithm = np.arange(size // 2 + 1), np.zeros(size // 2 + 1, dtype=np.complex128)
+    for sector, _ in split:
+        transform = fft.rfft(
+            np.bincount(sector.loss.astype(np.int64) % size, sector.intensity, size)
+        )
+        change = (transform if live.size == transform.size else transform[live]) - transform[0]
+        if (variance := sector.variance) >= 1e-16:
+            # Where the factor is below 1e-16 in size, no logarithm is worth taking.
+            x, y = -variance * change.real, -variance * change.imag
+            growth = x * (2 + x) + y * y
+            near = np.flatnonzero(growth < np.expm1(min(74 * variance, 700)))
+            live, logarithm = live[near], logarithm[near]
+            logarithm.real -= np.log1p(growth[near]) / (2 * variance)
+            logarithm.imag -= np.arctan2(y[near], 1 + x[near]) / variance
+        else:
+            logarithm += change
+        near = np.flatnonzero(logarithm.real > -37)
+        live, logarithm = live[near], logarithm[near]
+    spectrum = np.zeros(size // 2 + 1, dtype=np.complex128)
+    spectrum[live] = np.exp(logarithm)
+    probability = np.roll(fft.irfft(spectrum, size), -first)
+    loss = np.arange(first, first + size) * step
+    checks = verified(loss, probability, mean, std, unrounded_mean)
+    added = sum(variance for _, variance in split) * step**2
+    error = step + 2 * added / std if added > 0 else 0.0
+    np.maximum(probability, 0, out=probability)
+    blur = np.broadcast_to(error, size)
+    none = np.prod([sector.chance_of_none() for sector in sectors]) if error else 0.0
+    return LossDistribution(loss, probability, mean, std, checks, blur, float(none))
+
+
+def _split(sector: Sector, step: float) -> tuple[Sector, float]:
+    """The sector in whole steps, each loss shared between two, and the variance that adds."""
+    position = on_lattice(sector.loss, step)
+    floor = np.floor(position)
+    rest = position - floor
+    upper = sector.intensity * rest
+    index = floor.astype(np.int64)
+    below, above = Tally.of(index, sector.intensity - upper), Tally.of(index + 1, upper)
+    both = Tally.merge([below, above])
+    held = both.sums[0] > 0
+    whole = Sector(both.keys[held].astype(np.float64), both.sums[0][held], sector.variance)
+    return whole, float(upper @ (1 - rest))
+
+
+def _coarse(sector: Sector, least: float) -> Sector:
+    """Fewer, slightly larger losses with the same mean: a riskier book, to bound the tails of."""
+    classes = Tally.of(
+        float_class(np.maximum(sector.loss, least), 5), sector.loss * sector.intensity
+    )
+    held = classes.sums[0] > 0
+    top = ((classes.keys[held] + 1) << 47).view(np.float64)
+    return Sector(top, classes.sums[0][held] / top, sector.variance)
+
+
+def _window(sectors: Sequence[Sector]) -> tuple[float, float]:
+    """Chernoff's bounds on the losses outside which next to no probability lies."""
+    largest = max(sector.loss.max() for sector in sectors)
+    scale = largest + sum(sector.mean * (1 + sector.variance) for sector in sectors)
+    tilt = np.geomspace(0.1 / scale, 60 / largest, 200) * np.array([[1], [-1]])
+    cumulant = np.zeros(tilt.shape)
+    for sector in sectors:
+        change = np.expm1(tilt[..., None] * sector.loss) @ sector.intensity
+        if sector.variance >= 1e-16:
+            with np.errstate(divide="ignore"):
+                change = -np.log1p(np.maximum(-sector.variance * change, -1)) / sector.variance
+        cumulant += change
+    bound = (cumulant + _RARITY) / tilt
+    return max(float(bound[1].max()), 0.0), float(bound[0].min())

@@ -1,0 +1,130 @@
+"""Loss distributions against plain Monte Carlo, an exact reference, and the `aggregate` package.
+
+    python -m tests.benchmarks.portfolio_loss [OBLIGORS]
+
+The last part needs the `bench` extra. Times are of the processor, each the best of a few runs.
+"""
+
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+
+from creditcore.portfolio import (
+    BetaSeverity,
+    Clayton,
+    Frank,
+    Gaussian,
+    Gumbel,
+    Independent,
+    StudentT,
+    creditrisk_plus,
+    loss_distribution,
+)
+from tests.creditcore.portfolio.references import homogeneous_quantile, unlike_book
+
+ALPHA = 1.2
+
+
+def timed(call, runs=3):
+    best = np.inf
+    for _ in range(runs):
+        started = time.process_time()
+        result = call()
+        best = min(best, time.process_time() - started)
+    return best, result
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def report(what, value, target):
+    print(
+        f"  {what}: {value:.3g} (target at most {target:g}: {'met' if value <= target else 'MISSED'})"
+    )
+
+
+def monte_carlo(loss, pd, alpha, scenarios):
+    """The leanest plain scenario: one exponential draw an obligor, a comparison and a product."""
+    rng, a = np.random.default_rng(0), 1 / alpha
+    u, e = rng.uniform(0, np.pi, scenarios), rng.standard_exponential(scenarios)
+    frailty = np.sin(a * u) / np.sin(u) ** alpha * (np.sin((1 - a) * u) / e) ** (alpha - 1)
+    generator = (-np.log1p(-pd)) ** alpha
+    return [loss @ (rng.standard_exponential(loss.size) < each * generator) for each in frailty]
+
+
+def against_monte_carlo(size):
+    loss, pd = unlike_book(size)
+    baseline, _ = timed(lambda: monte_carlo(loss, pd, ALPHA, 200), runs=2)
+    print(f"{size:,} unlike obligors; 200 Monte Carlo scenarios take {baseline:.2f} s")
+    own = {}
+    for alpha in (1.05, ALPHA, 2, 4):
+        own[alpha], _ = timed(lambda a=alpha: loss_distribution(loss, pd, Gumbel(a)), runs=2)
+        report(f"Gumbel({alpha}), {own[alpha]:.2f} s, over the scenarios", own[alpha] / baseline, 1)
+    report("peak memory so far, GB", peak_gigabytes(), 2)
+    for model in (Independent(), Clayton(0.5), Frank(3), Gaussian(0.2), StudentT(0.2, 5)):
+        seconds, _ = timed(lambda model=model: loss_distribution(loss, pd, model), runs=1)
+        print(f"  {model}: {seconds:.2f} s")
+    beta = {"severity": BetaSeverity(4), "lgd": 0.45}
+    seconds, _ = timed(lambda: loss_distribution(loss, pd, Gumbel(ALPHA), **beta), runs=1)
+    print(f"  Gumbel({ALPHA}) with a beta severity: {seconds:.2f} s")
+
+    loss, pd = unlike_book(10 * size)
+    seconds, _ = timed(lambda: loss_distribution(loss, pd, Gumbel(ALPHA)), runs=2)
+    print(f"{10 * size:,} take {seconds:.2f} s under Gumbel({ALPHA})")
+    report("over the time of a tenth as many", seconds / own[ALPHA], 12)
+    print(f"  peak memory so far: {peak_gigabytes():.2f} GB")
+
+
+def against_the_exact_quantiles(size):
+    print(f"{size:,} like obligors with a PD of 1%: the worse error of the 99% and 99.9% quantiles")
+    for model in (Gumbel(ALPHA), Clayton(0.5), Gaussian(0.2)):
+        found = loss_distribution(np.ones(size), np.full(size, 0.01), model).quantile([0.99, 0.999])
+        exact = [homogeneous_quantile(model, size, 0.01, level) for level in (0.99, 0.999)]
+        report(f"{model}, %", 100 * np.abs(found / exact - 1).max(), 0.1)
+
+
+def against_aggregate():
+    try:
+        from aggregate import Aggregate
+    except ImportError:
+        print("CreditRisk+ is not measured: install creditlake[bench] for the aggregate package.")
+        return
+    loss, pd = unlike_book(10_000)
+    for log2 in (16, 18, 20):
+        # The unit at which our window just fills 2^log2 points, so that both use the same grid.
+        unit = np.ceil(creditrisk_plus(loss, pd, pd / 2).loss[-1] / 2**log2 * 1.01)
+        banded = np.ceil(loss / unit) * unit
+        amounts, band = np.unique(banded, return_inverse=True)
+        severity = np.bincount(band, pd) / pd.sum()
+        with warnings.catch_warnings(action="ignore"):
+            theirs = Aggregate(
+                "book",
+                exp_en=pd.sum(),
+                sev_name="dhistogram",
+                sev_xs=amounts,
+                sev_ps=severity,
+                freq_name="gamma",
+                freq_a=0.5,
+            )
+            grid = {"log2": log2, "bs": unit, "padding": 0, "approximation": "exact"}
+            baseline, _ = timed(lambda theirs=theirs, grid=grid: theirs.update(**grid), runs=5)
+        seconds, ours = timed(lambda b=banded, u=unit: creditrisk_plus(b, pd, pd / 2, unit=u), 5)
+        gap = np.abs(ours.cdf(theirs.xs) - theirs.agg_density.cumsum()).max()
+        assert gap < 1e-8, f"the two distributions differ by {gap}"
+        print(
+            f"One-sector CreditRisk+ on 2^{log2} points (ours {ours.loss.size:,}): {seconds:.4f} s "
+            f"from the obligors; aggregate's update alone, unpadded, {baseline:.4f} s"
+        )
+        report("over aggregate's time", seconds / baseline, 0.5)
+
+
+if __name__ == "__main__":
+    obligors = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+    against_monte_carlo(obligors)
+    against_the_exact_quantiles(obligors)
+    against_aggregate()
+    print(f"Peak memory: {peak_gigabytes():.2f} GB")
