@@ -1,55 +1,119 @@
 """The `portfolio` job: expected losses, and the loss distribution of each bank and of the pool."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 
 import pandas as pd
 
 from creditcore import portfolio as core
+from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import Run
 from creditlake.portfolio._book import by_obligor, read_book
-from creditlake.portfolio._reduce import reduce_book
-from creditlake.tables.portfolio import EXPECTED_LOSSES, LOSS_DISTRIBUTION, PORTFOLIO_RISK
+from creditlake.portfolio._contributions import Totals, write_contributions
+from creditlake.portfolio._estimates import estimate_dependence
+from creditlake.portfolio._facilities import irb_capital, with_discounted_loss
+from creditlake.portfolio._labels import checked_sectors
+from creditlake.portfolio._measures import Size, read_off
+from creditlake.portfolio._methods import Method, method_for
+from creditlake.portfolio._reduce import Reducer, Summaries, reduce_book
+from creditlake.tables import POOLED, Table
+from creditlake.tables import portfolio as tables
+from creditlake.udfs import stack
 
-OUTPUTS = (EXPECTED_LOSSES, PORTFOLIO_RISK, LOSS_DISTRIBUTION)
+OUTPUTS = tuple(table for table in vars(tables).values() if isinstance(table, Table))
 
-
-@dataclass(frozen=True)
-class _Losses:
-    def reduce(self, obligors: pd.DataFrame) -> core.BookSummary:
-        return core.summarise(obligors["loss"], obligors["pd"])
-
-    def merge(self, parts: Sequence[core.BookSummary]) -> core.BookSummary:
-        return core.BookSummary.merge(parts)
+_FEWEST_IN_TAIL = 50
 
 
 def execute(run: Run) -> None:
     settings = run.conf.portfolio
     book = read_book(run)
-    run.write(EXPECTED_LOSSES, book)
-    risk, points = [], []
-    for bank, summaries in reduce_book(by_obligor(book), [_Losses()]).items():
-        for name, model in settings.models.items():
-            dependence = core.Gumbel(model.alpha) if model.kind == "gumbel" else core.Independent()
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                losses = core.summary_distribution(summaries[_Losses()], dependence)
-                rows: list[tuple[str, float | None, float]] = [
-                    ("expected_loss", None, losses.mean),
-                    ("std", None, losses.std),
-                ]
-                for level in settings.levels:
-                    rows += [
-                        ("var", level, losses.quantile(level)),
-                        ("expected_shortfall", level, losses.expected_shortfall(level)),
-                        ("economic_capital", level, losses.economic_capital(level)),
-                    ]
-            if caught:
-                run.warn("coarse_grid", f"Model {name}: {caught[0].message}", bank)
-            risk += [(bank, name, *row) for row in rows]
-            loss, probability = losses.condensed(settings.distribution_rows)
-            table = {"loss": loss, "probability": probability, "cumulative": probability.cumsum()}
-            points.append(pd.DataFrame(table).assign(bank_id=bank, model=name))
-    if points:
-        run.write(PORTFOLIO_RISK, pd.DataFrame(risk, columns=PORTFOLIO_RISK.names))
-        run.write(LOSS_DISTRIBUTION, pd.concat(points))
+    sectors, estimated = checked_sectors(run, book), estimate_dependence(run)
+    methods = {}
+    for name, model in settings.models.items():
+        with _reporting(run, name, POOLED):
+            methods[name] = method_for(model, estimated.get(name), sectors)
+        if model.kind == "monte_carlo":
+            _check_scenarios(run, name, model.scenarios)
+    run.write(tables.EXPECTED_LOSSES, with_discounted_loss(run, book))
+    if settings.irb.segments:
+        run.write(tables.IRB_CAPITAL, irb_capital(run, book))
+    if not methods:
+        return
+
+    obligors = by_obligor(book)
+    if any(model.contributions for model in settings.models.values()):
+        obligors = run.keep(obligors)
+    reducers: list[Reducer] = [Size(), *(method.reducer for method in methods.values())]
+    reducers += [
+        m.counting().reducer for n, m in methods.items() if settings.models[n].nth_to_default
+    ]
+    if totals := _write_measures(run, methods, reduce_book(obligors, reducers)):
+        write_contributions(run, book, obligors, totals)
+
+
+def _write_measures(
+    run: Run, methods: Mapping[str, Method], books: Mapping[str, Summaries]
+) -> list[Totals]:
+    """Solve each model for each book. Returns the totals that are to be shared out."""
+    found: defaultdict[Table, list[pd.DataFrame]] = defaultdict(list)
+    totals = []
+    for name, method in methods.items():
+        for bank, summaries in books.items():
+            if bank != POOLED or len(books) > 2:  # the pool of one bank is that bank again
+                with _reporting(run, name, bank):
+                    rows, total = _solve(run, name, method, summaries)
+            for table, own in rows.items():
+                found[table].append(own.assign(bank_id=bank, model=name))
+            if total is not None:
+                totals.append(replace(total, bank_id=bank))
+    for table, parts in found.items():
+        if not (stacked := stack(parts)).empty:
+            run.write(table, stacked)
+    return totals
+
+
+def _solve(
+    run: Run, name: str, method: Method, summaries: Summaries
+) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
+    settings, summary = run.conf.portfolio, summaries[method.reducer]
+    model, losses = settings.models[name], method.solve(summary)
+    rows = read_off(losses, settings, model, method, summaries)
+    if not model.contributions:
+        return rows, None
+    level = settings.contribution_level
+    figures = losses.std, losses.quantile(level), losses.expected_shortfall(level)
+    return rows, Totals(POOLED, name, method.contributor(summary), *figures)
+
+
+def _check_scenarios(run: Run, name: str, scenarios: int) -> None:
+    level = max(run.conf.portfolio.levels)
+    if (beyond := round(scenarios * (1 - level))) < _FEWEST_IN_TAIL:
+        run.warn(
+            "few_scenarios",
+            f"Model {name}: only {beyond} scenarios lie beyond the level {level}, too few even for "
+            "its standard errors. Raise scenarios.",
+        )
+
+
+@contextmanager
+def _reporting(run: Run, name: str, bank: str) -> Iterator[None]:
+    """Turn the core's warnings and refusals into the run's, naming the model and the bank."""
+    where = f"portfolio.models.{name}" + ("" if bank == POOLED else f", for {bank}")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", core.CoarseGridWarning)
+            yield
+    except ValueError as error:
+        raise ConfigurationError(f"{where}: {error}") from error
+    except core.AccuracyError as error:
+        raise CreditlakeError(f"{where}: {error}") from error
+    coarse = [each for each in caught if each.category is core.CoarseGridWarning]
+    if coarse:
+        run.warn("coarse_grid", f"Model {name}: {coarse[0].message}", bank)
+    for each in caught:
+        if each not in coarse:
+            warnings.warn(each.message, stacklevel=1)

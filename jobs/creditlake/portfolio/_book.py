@@ -10,6 +10,7 @@ from creditlake.live import read_live_parameters
 from creditlake.tables.inputs import EXPOSURES
 from creditlake.tables.parameters import LIVE_PARAMETERS
 
+NO_SECTOR = "unspecified"
 _SHARED = ["bank_id", "obligor_id", "sector", "pd", "lgd", "ead"]
 
 
@@ -40,7 +41,8 @@ def read_book(run: Run) -> DataFrame:
 def by_obligor(book: DataFrame) -> DataFrame:
     """An obligor's performing facilities as one loss, at the PD that keeps their expected loss.
 
-    An obligor with all of them in default stays, with nothing at risk, so that its bank does too.
+    Its sector is that of the largest. An obligor with all of them in default stays, with nothing
+    at risk, so that its bank does too.
     """
     performing = ~F.col("in_default")
     pd = F.when(performing, F.col("pd"))
@@ -49,14 +51,14 @@ def by_obligor(book: DataFrame) -> DataFrame:
         F.sum(pd * F.col("loss")).alias("expected_loss"),
         F.min(pd).alias("least_pd"),
         F.max(pd).alias("most_pd"),
-        F.max(F.when(performing & F.isnotnull("sector"), F.struct("ead", "sector"))).alias("main"),
+        F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias("main"),
     )
     # The bounds keep a PD that all the facilities share free of rounding error.
     weighted = F.greatest(F.try_divide("expected_loss", "loss"), "least_pd")
     return sums.select(
         "bank_id",
         "obligor_id",
-        F.col("main.sector").alias("sector"),
+        F.coalesce("main.sector", F.lit(NO_SECTOR)).alias("sector"),
         "ead",
         "loss",
         F.coalesce(F.least(weighted, "most_pd"), F.lit(0.0)).alias("pd"),

@@ -2,7 +2,7 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
@@ -29,12 +29,15 @@ def reduce_book(obligors: DataFrame, reducers: Iterable[Reducer]) -> dict[str, S
     """Each reducer's summary of each bank, and last of the pool. Empty if there is no obligor."""
     wanted = list(dict.fromkeys(reducers))
 
+    def merged(parts: Sequence[list[Any]]) -> list[Any]:
+        return [reducer.merge(own) for reducer, *own in zip(wanted, *parts, strict=True)]
+
     def task(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        banks: dict[str, Summaries] = {}
+        banks: dict[str, list[Any]] = {}
         for rows in _gathered(batches):
             for bank, own in rows.groupby("bank_id"):
-                found = {reducer: reducer.reduce(own) for reducer in wanted}
-                banks[bank] = _merged([banks[bank], found]) if bank in banks else found
+                found = [reducer.reduce(own) for reducer in wanted]
+                banks[bank] = merged([banks[bank], found]) if bank in banks else found
         for bank, found in banks.items():
             yield pd.DataFrame({"bank_id": [bank], "summaries": [pickle.dumps(found)]})
 
@@ -43,12 +46,10 @@ def reduce_book(obligors: DataFrame, reducers: Iterable[Reducer]) -> dict[str, S
     reduced = obligors.coalesce(tasks).mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
     for bank, summaries in reduced.collect():
         parts[bank].append(pickle.loads(summaries))
-    banks = {bank: _merged(parts[bank]) for bank in sorted(parts)}
-    return {**banks, POOLED: _merged(list(banks.values()))} if banks else {}
-
-
-def _merged(parts: Sequence[Mapping[Reducer, Any]]) -> Summaries:
-    return {reducer: reducer.merge([part[reducer] for part in parts]) for reducer in parts[0]}
+    books = {bank: merged(parts[bank]) for bank in sorted(parts)}
+    if books:
+        books[POOLED] = merged(list(books.values()))
+    return {bank: dict(zip(wanted, found, strict=True)) for bank, found in books.items()}
 
 
 def _gathered(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
