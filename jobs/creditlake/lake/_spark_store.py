@@ -13,9 +13,15 @@ from creditlake.tables import Table
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-# Spark and delta-rs escape a name such as O'Brien & Co differently in a partition's folder, and
-# then one fails to remove what the other wrote. Random folders keep names out of Spark's paths.
-PROPERTIES = {"delta.randomizeFilePrefixes": "true"}
+PROPERTIES = {
+    # Spark and delta-rs escape a name such as O'Brien & Co differently in a partition's folder, and
+    # then one fails to remove what the other wrote. Random folders keep names out of Spark's paths.
+    "delta.randomizeFilePrefixes": "true",
+    # Past runs are repeated from past versions. Left to itself, Delta deletes a version's log after
+    # 30 days, and Spark refuses to read one older than 7. Only `maintain` gives up history.
+    "delta.logRetentionDuration": "interval 36500 days",
+    "delta.deletedFileRetentionDuration": "interval 36500 days",
+}
 
 
 class SparkStore:
