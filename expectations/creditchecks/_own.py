@@ -26,7 +26,7 @@ def _between(given: dict[str, Any], **common: Any) -> Rule:
 def _texts(values: Any) -> tuple[str, ...]:
     if not isinstance(values, list | tuple) or not values:
         raise ValueError(f"{values!r} is not a list with something in it")
-    return tuple(map(str, values))
+    return tuple(str(v).removesuffix(".0") if isinstance(v, float) else str(v) for v in values)
 
 
 def _compound(given: dict[str, Any], **common: Any) -> Rule:

@@ -115,6 +115,7 @@ def _comparable(values: pa.Array) -> pa.Array:
         year, month = pc.multiply(pc.year(values), 10_000), pc.multiply(pc.month(values), 100)
         return pc.add(pc.add(year, month), pc.day(values))
     if pa.types.is_string(values.type):
+        values = pc.replace_substring_regex(values, r"^(\d{4})-(\d\d)-(\d\d)$", r"\1\2\3")
         is_number = pc.match_substring_regex(values, r"^-?\d+(\.\d+)?(e[-+]?\d+)?$")
         return pc.if_else(is_number, values, "inf").cast(pa.float64())
     return values

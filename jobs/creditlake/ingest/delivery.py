@@ -51,6 +51,7 @@ class Load:
     files: list[SentFile] = field(default_factory=list)
     tallies: dict[Piece, Tally] = field(default_factory=dict)
     gaps: tuple[int, list[str]] = (0, [])
+    echoes: int = 0
     drops_keys: bool = False
     assumptions: list[str] = field(default_factory=list)
 

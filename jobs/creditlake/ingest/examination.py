@@ -106,6 +106,7 @@ def _faults(
         place = (load.terms.bank, load.terms.name)
         gaps = [found.gaps[place] for found in matches if place in found.gaps]
         load.gaps = (sum(n for n, _ in gaps), sorted(f for _, some in gaps for f in some)[:3])
+        load.echoes = sum(found.echoes[place] for found in matches)
         load.drops_keys = any(place in found.dropped for found in matches)
     return faults
 

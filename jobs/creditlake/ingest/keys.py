@@ -5,7 +5,7 @@ Only key columns travel, compressed, in buckets that hold every row of a value.
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -23,6 +23,8 @@ STORED, FORMER = -1, -2
 """In place of a piece: keys in the lake that will stay, and that the delivery will replace."""
 
 _EXAMPLES = 3
+_PAYMENT = "_payment"  # a hash of the date and the amount
+_SCATTER = np.int64(0x2545F4914F6CDD1D)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Keys:
     column: str
     piece: int
     rows: pa.Table
+    file: str = ""
 
     def in_buckets(self, count: int) -> Iterator[tuple[int, Keys]]:
         """`rows` is packed to travel, and `unpacked` undoes that."""
@@ -61,6 +64,10 @@ def key_rows(checked: Checked, terms: Terms) -> pa.Table:
     rules, rows = terms.key_rules, checked.rows
     names = dict.fromkeys([*terms.matched_on, *(name for r in rules for name in r.columns)])
     columns = {name: rows[name] for name in (*names, "_line")} | {"_accepted": ~checked.held}
+    if (source := terms.input).period and source.money and not source.table.key:
+        amounts = rows[source.money[0]].fill_null(0.0).to_numpy().view(np.int64)
+        days = rows[source.period].cast(pa.int32()).fill_null(0).to_numpy()
+        columns[_PAYMENT] = amounts * _SCATTER + days
     return pa.table(columns | {rule.mark: rule.applies(rows) for rule in rules})
 
 
@@ -71,6 +78,9 @@ class Matches:
 
     gaps: dict[tuple[str, str], tuple[int, list[str]]] = field(default_factory=dict)
     """By bank and table: the facilities that skip a month, and a few of them."""
+
+    echoes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By bank and table: the payments that another file has too."""
 
     dropped: set[tuple[str, str]] = field(default_factory=set)
     """The tables whose delivery lacks a key that the lake holds."""
@@ -108,6 +118,8 @@ def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> 
                 known[bank, table, column].append(sent.rows[column].filter(accepted))
             if terms.input.is_panel and column == terms.input.table.key[0]:
                 matches.gaps[bank, table] = sent.gaps(str(terms.input.period))
+            if _PAYMENT in sent.rows.column_names and column == terms.input.table.names[1]:
+                matches.echoes[bank, table] = sent.echoes()
     return matches
 
 
@@ -121,6 +133,7 @@ class _Sent:
         if self.count:
             self.rows = pa.concat_tables(tables)
             self.pieces = np.repeat([keys.piece for keys in parts], [len(t) for t in tables])
+            self.files = {keys.piece: keys.file for keys in parts}
             self.codes, self.distinct = _coded(self.rows[column])
 
     def unknown(self, known: list[pa.ChunkedArray]) -> Mask:
@@ -147,6 +160,16 @@ class _Sent:
         steps = np.diff(ordered)
         skipping = np.unique(ordered[1:][(steps > 1) & (steps < span // 4)] // span)
         return len(skipping), sorted(self.distinct.take(skipping).to_pylist())[:_EXAMPLES]
+
+    def echoes(self) -> int:
+        if len(set(self.files.values())) < 2:
+            return 0
+        file_of = np.zeros(max(self.files) + 1, dtype=np.int64)
+        file_of[list(self.files)] = np.unique(list(self.files.values()), return_inverse=True)[1]
+        payments = self.rows[_PAYMENT].to_numpy() * _SCATTER + self.codes
+        order = np.argsort(payments, kind="stable")
+        is_same = np.diff(payments[order]) == 0
+        return int((is_same & (np.diff(file_of[self.pieces[order]]) != 0)).sum())
 
     def by_piece(self, broken: Mask, mark: str) -> list[tuple[int, str, LineSet]]:
         pieces, lines = self.pieces[broken], self.rows["_line"].filter(broken).to_numpy()

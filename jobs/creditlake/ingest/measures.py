@@ -16,6 +16,7 @@ from creditlake.ingest.outputs import accepted_rows
 from creditlake.job import Run
 
 _MAX_LOST = 0.1
+_MAX_ECHOES = 0.001
 _FEWEST_TO_COMPARE = 20
 
 
@@ -36,6 +37,8 @@ def measures(
     yield from _reading(load)
     yield from _similar_labels(load, everywhere)
     yield from _row_counts(load, run.conf.quality.max_row_change)
+    if load.terms.input.period:
+        yield from _dated_rows(load)
     if load.terms.input.is_panel:
         yield from _missing_months(load)
     if load.adds and load.terms.input.period:
@@ -118,6 +121,23 @@ def _row_counts(load: Load, limit: float) -> Iterator[Measure]:
         message = f"{last:%Y-%m} has {now:,} rows, after {before:,} the month before. {remedy}"
         change = abs(now / before - 1)
         yield Measure("the last month's row count jumps", "row_count", change, limit, message)
+
+
+def _dated_rows(load: Load) -> Iterator[Measure]:
+    horizon = dt.date.today() + dt.timedelta(days=366)
+    later = {day: rows for day, rows in load.days().items() if day > horizon}
+    message = (
+        f"{sum(later.values()):,} rows are dated more than a year from now, up to "
+        f"{max(later, default=None)}. If they were misread, set {load.terms.where}.date_format."
+    )
+    yield Measure("a date lies far ahead", "future_dates", sum(later.values()), 0, message)
+    if not load.terms.input.table.key and len(load.files) > 1:
+        message = (
+            f"{load.echoes:,} payments have the facility, date and amount of one in another file, "
+            "and both count. If one file corrects another, remove the older one."
+        )
+        share = load.echoes / max(load.sent, 1)
+        yield Measure("files overlap", "files_overlap", share, _MAX_ECHOES, message)
 
 
 def _missing_months(load: Load) -> Iterator[Measure]:

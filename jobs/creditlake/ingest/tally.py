@@ -86,7 +86,8 @@ def scan(
         if waiting:
             rows = pa.concat_tables(waiting)
             waiting.clear()
-            yield from (Keys(terms.bank, terms.name, c, number, rows) for c in terms.matched_on)
+            for column in terms.matched_on:
+                yield Keys(terms.bank, terms.name, column, number, rows, piece.file.name)
 
     try:
         for checked in reader:

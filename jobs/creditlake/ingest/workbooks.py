@@ -137,8 +137,10 @@ def _text(cell: Any, is_quantity: bool) -> str | None:
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).lower()
-    if value == int(value) and abs(value) < 1e15:
-        padded = not is_quantity and re.fullmatch("0+", cell.number_format or "")
+    shown_as = cell.number_format or ""
+    is_percent = is_quantity and shown_as.endswith("%") and not shown_as.endswith("\\%")
+    if value == int(value) and abs(value) < 1e15 and not is_percent:
+        padded = not is_quantity and re.fullmatch("0+", shown_as)
         return str(int(value)).zfill(len(padded[0]) if padded else 0)
     if abs(value) >= 1e15:  # Excel keeps 15 digits, so an identifier this long is damaged
         return f"{value:.14E}"
@@ -146,4 +148,5 @@ def _text(cell: Any, is_quantity: bool) -> str | None:
         return repr(value)
     # Without a decimal mark, since the cell is a number whichever mark text cells use.
     sign, digits, exponent = Decimal(repr(value)).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    power = f"e{int(exponent) + 2:+}%" if is_percent else f"e{exponent}"
+    return f"{'-' * sign}{''.join(map(str, digits))}{power}"

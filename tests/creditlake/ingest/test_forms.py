@@ -101,6 +101,11 @@ FORMS = {
         "".join(LINES).replace(",", "~").encode("cp500"),
         {"header": COLUMNS, "encoding": "cp500", "delimiter": "~"},
     ),
+    "sheet given": (
+        {"balances.xlsx": workbook({"Old": CELLS[:4], "New": CELLS}, {"A": "000"})},
+        {"sheet": "new"},
+    ),
+    "column ignored": (CLEAN.replace("\n", ",Branch\n"), {"ignore": "branch"}),
     "order given": (dated("02/01/2024", "01/02/2024"), {"date_order": "day_first"}),
 }
 SHEET = [HEADER.strip().split(","), ["001", "2024-01", 1, 0]]
@@ -126,6 +131,10 @@ REFUSED = {
     "long line": (CLEAN + "x" * (limits.MAX_LINE_BYTES + 1) + "\n", "more than 1 MB"),
     "many columns": (TOP.strip() + ",c" * limits.MAX_COLUMNS + "\n", "the limit is 2,000"),
     "many cells": ({"balances.xlsx": workbook({"a": SHEET + SHEET[1:] * 30})}, "100 cells"),
+    "swollen workbook": (
+        {"balances.xlsx": workbook({"a": [["x" * 30_000, "y" * 30_000]]})},
+        "MB unpacked",
+    ),
     "large workbook": ({"balances.xlsx": b"PK\x03\x04" + bytes(20_000)}, "limit for a workbook"),
 }
 
@@ -142,6 +151,7 @@ def result(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(limits, "MAX_WORKBOOK_CELLS", 100)
         patch.setattr(limits, "MAX_WORKBOOK_BYTES", 20_000)
+        patch.setattr(limits, "MAX_WORKBOOK_UNZIPPED_BYTES", 50_000)
         return Ingested(folder, banks)
 
 

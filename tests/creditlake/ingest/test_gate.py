@@ -8,7 +8,7 @@ import pytest
 
 from creditlake.config import load_configuration
 from creditlake.errors import ConfigurationError
-from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet
+from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet, workbook
 from tests.lakes import configure
 
 # Each line, with the reason for which it must be held.
@@ -82,6 +82,7 @@ BANKS = {
     "suspicious": {},
     "doubtful": {"decimal": ",", "tables": {"exposures": {"columns": {"lgd": {"value": 1.125}}}}},
     "one slip": {},
+    "twice": {"tables": {"exposures": {"columns": {"pd": {"scale": 0.01}}}}},
     "two programs": {},
     "no facilities": {},
     "no folder": {},
@@ -124,6 +125,15 @@ def result(tmp_path_factory):
         "exposures/2.csv": "obligor_id,ead,pd,lgd\nB,1.234,0,0\n",
     }
     deliver(folder, "two programs", files)
+    flows = "facility_id,date,kind,amount\n001,2024-01-02,cost,1\n002,2024-01-02,cost,"
+    shares = [["obligor_id", "ead", "pd", "lgd"], ["A", 1, 0.07, 0], ["B", 1, "7", 0]]
+    files = {
+        "facilities.csv": FACILITIES,
+        "cashflows/a.csv": flows + "1\n",
+        "cashflows/a_corrected.csv": flows + "2\n003,2124-01-02,cost,1\n",
+        "exposures.xlsx": workbook({"a": shares}, {"C": "0.00%"}),
+    }
+    deliver(folder, "twice", files)
     deliver(folder, "no facilities", {"balances.csv": HEADER + month(1)})
     return Ingested(folder, BANKS)
 
@@ -215,6 +225,15 @@ def test_what_is_doubtful_is_named(result):
 
 def test_a_file_from_another_program_does_not_decide_the_mark(result):
     assert result.rows("exposures", "two programs", "ead") == [(1.234,), (1.5,)]
+
+
+def test_overlapping_files_and_far_dates_get_a_warning(result):
+    assert "1 payments have" in result.warnings("twice")["files_overlap"]
+    assert "up to 2124-01-02" in result.warnings("twice")["future_dates"]
+
+
+def test_a_cell_shown_as_a_percentage_is_not_scaled_again(result):
+    assert result.rows("exposures", "twice", "pd") == [(0.07,), (0.07,)]
 
 
 def test_a_missing_table_or_folder_is_refused(result):

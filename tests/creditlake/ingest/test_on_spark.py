@@ -9,7 +9,7 @@ import pytest
 from deltalake import DeltaTable
 
 from creditlake.ingest import limits
-from creditlake.runner import open_lake
+from creditlake.runner import open_lake, run_jobs
 from creditlake.tables.inputs import BALANCES
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet, workbook
 
@@ -169,3 +169,28 @@ def test_a_lake_at_a_uri_takes_a_delivery_with_drivers(spark, tmp_path):
     assert Ingested(tmp_path, {ODD: {}}, lake=f"file://{tmp_path}/lake").error is None
     rows = DeltaTable(tmp_path / "lake" / "facilities").to_pyarrow_dataset().to_table().to_pylist()
     assert [(row["bank_id"], row["ltv"]) for row in rows] == [(ODD, "0.5")]
+
+
+def test_a_facility_that_lost_a_row_is_visibly_excluded(spark, tmp_path):
+    late = (
+        (month(2) + month(3)).replace(",0\n", ",90\n").replace("003,2024-03,100", "003,2024-03,x")
+    )
+    deliver(
+        tmp_path, "alpha", {"facilities.csv": FACILITIES, "balances.csv": HEADER + month(1) + late}
+    )
+    result = Ingested(tmp_path, {"alpha": {}}, **LENIENT)
+    run_jobs(result.conf, ["realised"], print)
+    excluded = result.rows("episodes", "alpha", "facility_id", "excluded")
+    assert excluded == [("001", None), ("002", None), ("003", "rejected_rows")]
+
+
+def test_at_a_uri_a_large_local_file_is_opened_directly_and_a_huge_one_refused(
+    spark, tmp_path, monkeypatch
+):
+    deliver(tmp_path, ODD, {"facilities.csv": FACILITIES})
+    settings = {ODD: {"path": f"file://{tmp_path}/in/{ODD}"}}
+    monkeypatch.setattr(limits, "HEAD_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_REMOTE_BYTES", 20)
+    assert "the limit for one file at a URI" in Ingested(tmp_path, settings).refusal(ODD)
+    monkeypatch.setattr(limits, "MAX_FETCHED_LOCAL_BYTES", 10)
+    assert len(Ingested(tmp_path, settings).table("facilities")) == 3
