@@ -18,7 +18,7 @@ from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import NothingToDo, Run
 from creditlake.lake import FORMAT_VERSION, Lake
 from creditlake.order import NEEDS, jobs_in_order
-from creditlake.tables import POOLED
+from creditlake.tables import POOLED, all_tables
 from creditlake.tables.runs import JOB_STATUS, LAKE_FORMAT, RUNS, WARNINGS
 
 Pins = Mapping[str, int | None]
@@ -152,6 +152,9 @@ def _record(job: str, run: Run, started: dt.datetime, status: str, message: str 
         "configuration": run.conf.model_dump_json(exclude={"spark"}, by_alias=True),
         "package_version": version("creditlake"),
         "table_versions": json.dumps(run.versions_read, sort_keys=True),
+        "versions_written": json.dumps(
+            {name: run.lake.version(all_tables()[name]) for name in sorted(run.written)}
+        ),
     }
     run.lake.append(RUNS, run.stamped(pd.DataFrame([row])))
     _set_status(job, run, status)

@@ -21,6 +21,7 @@ RUNS = Table(
         Column("configuration", "string", "The settings as JSON, defaults filled, but `spark`."),
         _PACKAGE_VERSION,
         Column("table_versions", "string", "The Delta version of each table read, as JSON."),
+        Column("versions_written", "string", "That of each result table that it wrote, as JSON."),
     ),
     key=("run_id", "job"),
 )
