@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -38,6 +39,21 @@ def spark():
     session = spark_session(SparkSettings(master="local[2]", conf=quick))
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def demo(spark, tmp_path_factory):
+    """The demo, run once for all tests, which only read it.
+
+    Has `path`, of its conf.yaml; `conf`, those settings; and `out` and `err`, what it printed.
+    """
+    from creditlake.config import load_configuration
+    from tests.commands import creditlake
+
+    path = tmp_path_factory.mktemp("demo") / "conf.yaml"
+    done = creditlake("demo", path.parent)
+    assert done.status == 0, done.err
+    return SimpleNamespace(path=path, conf=load_configuration(path), out=done.out, err=done.err)
 
 
 def pytest_collection_modifyitems(items):
