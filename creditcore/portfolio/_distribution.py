@@ -170,12 +170,13 @@ def verified(
     """Check computed probabilities against the model's exact moments; refuse them if they fail."""
     mass = float(probability.sum())
     found = float(loss @ probability) / mass
-    spread = float(np.sqrt(max(float((loss - found) ** 2 @ probability) / mass, 0)))
+    work = loss - found
+    spread = float(np.sqrt(max(float(np.square(work, out=work) @ probability) / mass, 0)))
     checks = Checks(
         mass_error=mass - 1,
         mean_error=found / mean - 1 if mean > 0 else 0.0,
         std_error=spread / std - 1 if std > 1e-7 * loss[-1] else 0.0,
-        negative_mass=float(np.maximum(-probability, 0).sum()),
+        negative_mass=abs(float(np.minimum(probability, 0, out=work).sum())),
         rounding_shift=mean / unrounded_mean - 1 if unrounded_mean > 0 else 0.0,
     )
     sound = (

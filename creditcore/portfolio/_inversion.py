@@ -13,6 +13,7 @@ from creditcore.portfolio._distribution import ACCURACY, LossDistribution, verif
 from creditcore.portfolio._grid import MOST_POINTS
 from creditcore.portfolio._summary import Tally, float_class
 
+_ROWS = 16
 _RARITY = 30.0  # the window leaves out e^−30 at each end
 
 
@@ -77,29 +78,11 @@ def _on_grid(
             f"This book needs a grid of {high - first:,.0f} points at a step of {step:g}, and the "
             f"limit is {MOST_POINTS:,}. Raise the unit, or leave it out."
         )
-    size = fft.next_fast_len(int(high) - first + 2, real=True)
-    live, logarithm = np.arange(size // 2 + 1), np.zeros(size // 2 + 1, dtype=np.complex128)
-    for sector, _ in split:
-        transform = fft.rfft(
-            np.bincount(sector.loss.astype(np.int64) % size, sector.intensity, size)
-        )
-        change = (transform if live.size == transform.size else transform[live]) - transform[0]
-        if (variance := sector.variance) >= 1e-16:
-            # Where the factor is below 1e-16 in size, no logarithm is worth taking.
-            x, y = -variance * change.real, -variance * change.imag
-            growth = x * (2 + x) + y * y
-            near = np.flatnonzero(growth < np.expm1(min(74 * variance, 700)))
-            live, logarithm = live[near], logarithm[near]
-            logarithm.real -= np.log1p(growth[near]) / (2 * variance)
-            logarithm.imag -= np.arctan2(y[near], 1 + x[near]) / variance
-        else:
-            logarithm += change
-        near = np.flatnonzero(logarithm.real > -37)
-        live, logarithm = live[near], logarithm[near]
-    spectrum = np.zeros(size // 2 + 1, dtype=np.complex128)
-    spectrum[live] = np.exp(logarithm)
-    probability = np.roll(fft.irfft(spectrum, size), -first)
-    loss = np.arange(first, first + size) * step
+    size = _ROWS * fft.next_fast_len(-(-(int(high) - first + 2) // _ROWS), real=True)
+    probability = _probabilities([sector for sector, _ in split], size)
+    probability = np.roll(probability, -first) if first else probability
+    loss = np.arange(first, first + size, dtype=np.float64)
+    loss *= step
     checks = verified(loss, probability, mean, std, unrounded_mean)
     added = sum(variance for _, variance in split) * step**2
     error = step + 2 * added / std if added > 0 else 0.0
@@ -107,6 +90,41 @@ def _on_grid(
     blur = np.broadcast_to(error, size)
     none = np.prod([sector.chance_of_none() for sector in sectors]) if error else 0.0
     return LossDistribution(loss, probability, mean, std, checks, blur, float(none))
+
+
+def _probabilities(sectors: Sequence[Sector], size: int) -> Floats:
+    """P(S = n), modulo `size`, for whole losses.
+
+    Each FFT is done as a few rows and then columns (Bailey 1990), which fit the cache and run
+    side by side, at twice the speed. Frequency 16·m + r is at [r, m]; the rest are conjugates.
+    """
+    width = size // _ROWS
+    twiddle = np.ones((_ROWS // 2 + 1, width), dtype=np.complex128)
+    twiddle[1] = np.exp(-2j * np.pi / size * np.arange(width))
+    for row in range(2, len(twiddle)):
+        np.multiply(twiddle[row // 2], twiddle[row - row // 2], out=twiddle[row])
+    logarithm = np.zeros_like(twiddle)
+    for sector in sectors:
+        at = sector.loss.astype(np.int64) % size
+        if at.max() < width:  # only the first row holds anything
+            columns = np.bincount(at, sector.intensity, width)
+        else:
+            columns = fft.rfft(np.bincount(at, sector.intensity, size).reshape(_ROWS, -1), axis=0)
+        transform = fft.fft(twiddle * columns, overwrite_x=True)
+        total, variance = float(transform[0, 0].real), sector.variance
+        for own, row in zip(transform, logarithm, strict=True):
+            if variance < 1e-16:
+                row += own - total
+                continue
+            x, y = variance * (total - own.real), variance * own.imag
+            row.real -= np.log1p(x * (2 + x) + y * y) * (0.5 / variance)
+            row.imag += np.arctan(y / (1 + x)) * (1 / variance)
+    for row in logarithm:  # in real arithmetic, which is faster than the complex exponential
+        modulus, angle = np.exp(np.maximum(row.real, -100)), row.imag.copy()
+        row.real, row.imag = modulus * np.cos(angle), modulus * np.sin(angle)
+    spectrum = fft.ifft(logarithm, overwrite_x=True)
+    spectrum *= np.conjugate(twiddle, out=twiddle)
+    return np.asarray(fft.irfft(spectrum, _ROWS, axis=0).ravel())
 
 
 def _split(sector: Sector, step: float) -> tuple[Sector, float]:
@@ -137,13 +155,17 @@ def _window(sectors: Sequence[Sector]) -> tuple[float, float]:
     """Chernoff's bounds on the losses outside which next to no probability lies."""
     largest = max(sector.loss.max() for sector in sectors)
     scale = largest + sum(sector.mean * (1 + sector.variance) for sector in sectors)
-    tilt = np.geomspace(0.1 / scale, 60 / largest, 200) * np.array([[1], [-1]])
-    cumulant = np.zeros(tilt.shape)
-    for sector in sectors:
-        change = np.expm1(tilt[..., None] * sector.loss) @ sector.intensity
-        if sector.variance >= 1e-16:
-            with np.errstate(divide="ignore"):
-                change = -np.log1p(np.maximum(-sector.variance * change, -1)) / sector.variance
-        cumulant += change
-    bound = (cumulant + _RARITY) / tilt
-    return max(float(bound[1].max()), 0.0), float(bound[0].min())
+    sign, ends = np.array([[-1], [1]]), np.log([[1e-3 / scale] * 2, [60 / largest] * 2])
+    for _ in range(3):  # each round narrows the search for the best tilt
+        grid = np.linspace(ends[0], ends[1], 12, axis=1)
+        tilt, cumulant = sign * np.exp(grid), np.zeros(grid.shape)
+        for sector in sectors:
+            change = np.expm1(tilt[..., None] * sector.loss) @ sector.intensity
+            if sector.variance >= 1e-16:
+                with np.errstate(divide="ignore"):
+                    change = -np.log1p(np.maximum(-sector.variance * change, -1)) / sector.variance
+            cumulant += change
+        bound = (cumulant + _RARITY) / np.abs(tilt)
+        best = bound.argmin(axis=1)
+        ends = grid[[0, 1], np.clip([best - 1, best + 1], 0, 11)]
+    return max(-float(bound[0].min()), 0.0), float(bound[1].min())

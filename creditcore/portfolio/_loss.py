@@ -190,8 +190,8 @@ class _Limits:
         for block in states.blocks():
             q = states.conditional(block)
             if (q @ count).min() < 40:
-                total += states.weight[block] @ np.exp(np.log(1 - q + 1e-300) @ count)
-        return float(total)
+                total += float(states.weight[block] @ np.exp(np.log(1 - q + 1e-300) @ count))
+        return total
 
     def restore(self, loss: Floats, probability: Floats, blur: Floats) -> Points:
         """Bring back what spilled past an end, and part the smallest losses from no loss."""

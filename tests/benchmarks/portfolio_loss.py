@@ -42,9 +42,8 @@ def peak_gigabytes():
 
 
 def report(what, value, target):
-    print(
-        f"  {what}: {value:.3g} (target at most {target:g}: {'met' if value <= target else 'MISSED'})"
-    )
+    verdict = "met" if value <= target else "MISSED"
+    print(f"  {what}: {value:.3g} (target at most {target:g}: {verdict})")
 
 
 def monte_carlo(loss, pd, alpha, scenarios):
@@ -96,7 +95,7 @@ def against_aggregate():
     loss, pd = unlike_book(10_000)
     for log2 in (16, 18, 20):
         # The unit at which our window just fills 2^log2 points, so that both use the same grid.
-        unit = np.ceil(creditrisk_plus(loss, pd, pd / 2).loss[-1] / 2**log2 * 1.01)
+        unit = np.ceil(creditrisk_plus(loss, pd, pd / 2).loss[-1] / 2**log2 * 1.03)
         banded = np.ceil(loss / unit) * unit
         amounts, band = np.unique(banded, return_inverse=True)
         severity = np.bincount(band, pd) / pd.sum()

@@ -94,7 +94,7 @@ def default_rate_cdf(model, pd):
 
 
 def homogeneous_quantile(model, size, pd, level):
-    """Of the number of defaults: k or fewer default when the (k + 1)-th least uniform is above q."""
+    """Of the defaults: there are k or fewer when the (k + 1)-th least uniform is above q."""
     cdf, (score, weight) = default_rate_cdf(model, pd), special.roots_hermitenorm(24)
     low, high = -1, size
     while high - low > 1:
