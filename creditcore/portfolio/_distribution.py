@@ -170,13 +170,14 @@ def verified(
     """Check computed probabilities against the model's exact moments; refuse them if they fail."""
     mass = float(probability.sum())
     found = float(loss @ probability) / mass
-    work = loss - found
-    spread = float(np.sqrt(max(float(np.square(work, out=work) @ probability) / mass, 0)))
+    runs = [slice(first, first + 2**15) for first in range(0, loss.size, 2**15)]  # cache-sized
+    variance = sum(float((loss[run] - found) ** 2 @ probability[run]) for run in runs) / mass
+    spread = float(np.sqrt(max(variance, 0)))
     checks = Checks(
         mass_error=mass - 1,
         mean_error=found / mean - 1 if mean > 0 else 0.0,
         std_error=spread / std - 1 if std > 1e-7 * loss[-1] else 0.0,
-        negative_mass=abs(float(np.minimum(probability, 0, out=work).sum())),
+        negative_mass=abs(sum(float(np.minimum(probability[run], 0).sum()) for run in runs)),
         rounding_shift=mean / unrounded_mean - 1 if unrounded_mean > 0 else 0.0,
     )
     sound = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from creditcore._arrays import Floats
@@ -103,28 +104,32 @@ def _probabilities(sectors: Sequence[Sector], size: int) -> Floats:
     twiddle[1] = np.exp(-2j * np.pi / size * np.arange(width))
     for row in range(2, len(twiddle)):
         np.multiply(twiddle[row // 2], twiddle[row - row // 2], out=twiddle[row])
-    logarithm = np.zeros_like(twiddle)
-    for sector in sectors:
-        at = sector.loss.astype(np.int64) % size
-        if at.max() < width:  # only the first row holds anything
-            columns = np.bincount(at, sector.intensity, width)
-        else:
-            columns = fft.rfft(np.bincount(at, sector.intensity, size).reshape(_ROWS, -1), axis=0)
-        transform = fft.fft(twiddle * columns, overwrite_x=True)
-        total, variance = float(transform[0, 0].real), sector.variance
-        for own, row in zip(transform, logarithm, strict=True):
-            if variance < 1e-16:
-                row += own - total
-                continue
-            x, y = variance * (total - own.real), variance * own.imag
-            row.real -= np.log1p(x * (2 + x) + y * y) * (0.5 / variance)
-            row.imag += np.arctan(y / (1 + x)) * (1 / variance)
+    logarithm = _log_transform(sectors[0], twiddle)
+    for sector in sectors[1:]:
+        logarithm += _log_transform(sector, twiddle)
     for row in logarithm:  # in real arithmetic, which is faster than the complex exponential
         modulus, angle = np.exp(np.maximum(row.real, -100)), row.imag.copy()
         row.real, row.imag = modulus * np.cos(angle), modulus * np.sin(angle)
     spectrum = fft.ifft(logarithm, overwrite_x=True)
     spectrum *= np.conjugate(twiddle, out=twiddle)
     return np.asarray(fft.irfft(spectrum, _ROWS, axis=0).ravel())
+
+
+def _log_transform(sector: Sector, twiddle: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The logarithm of one sector's generating function, at the frequencies of `_probabilities`."""
+    width, variance = twiddle.shape[1], sector.variance
+    at = sector.loss.astype(np.int64) % (_ROWS * width)
+    measure = np.bincount(at, sector.intensity, width if at.max() < width else _ROWS * width)
+    columns = measure if measure.size == width else fft.rfft(measure.reshape(_ROWS, -1), axis=0)
+    transform: NDArray[np.complex128] = fft.fft(twiddle * columns, overwrite_x=True)
+    total = float(transform[0, 0].real)
+    if variance < 1e-16:
+        return transform - total
+    for row in transform:
+        x, y = variance * (total - row.real), variance * row.imag
+        row.real = np.log1p(x * (2 + x) + y * y) * (-0.5 / variance)
+        row.imag = np.arctan(y / (1 + x)) * (1 / variance)
+    return transform
 
 
 def _split(sector: Sector, step: float) -> tuple[Sector, float]:

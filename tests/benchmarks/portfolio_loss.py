@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -109,16 +110,22 @@ def against_aggregate():
                 freq_name="gamma",
                 freq_a=0.5,
             )
-            grid = {"log2": log2, "bs": unit, "padding": 0, "approximation": "exact"}
-            baseline, _ = timed(lambda theirs=theirs, grid=grid: theirs.update(**grid), runs=5)
-        seconds, ours = timed(lambda b=banded, u=unit: creditrisk_plus(b, pd, pd / 2, unit=u), 5)
+            update = partial(theirs.update, log2=log2, bs=unit, approximation="exact")
+            calls = (
+                partial(update, padding=1),
+                partial(update, padding=0),
+                partial(creditrisk_plus, banded, pd, pd / 2, unit=unit),
+            )
+            rounds = [[timed(call, runs=1)[0] for call in calls] for _ in range(9)]
+        (default, baseline, seconds), ours = np.min(rounds, axis=0), calls[-1]()
         gap = np.abs(ours.cdf(theirs.xs) - theirs.agg_density.cumsum()).max()
         assert gap < 1e-8, f"the two distributions differ by {gap}"
         print(
             f"One-sector CreditRisk+ on 2^{log2} points (ours {ours.loss.size:,}): {seconds:.4f} s "
-            f"from the obligors; aggregate's update alone, unpadded, {baseline:.4f} s"
+            f"from the obligors; aggregate's update alone {default:.4f} s, or {baseline:.4f} s "
+            "without its default padding"
         )
-        report("over aggregate's time", seconds / baseline, 0.5)
+        report("over aggregate's time without padding", seconds / baseline, 0.5)
 
 
 if __name__ == "__main__":
