@@ -11,7 +11,7 @@ import yaml
 from creditlake.demo.book import MONTHS, simulate_bank
 
 PARTS = 30
-_FACILITIES_A_PART = 6150
+_FACILITIES_A_PART = 6460
 # About one facility in ten defaults at some time in the eight years.
 _RISKINESS = 0.2
 
