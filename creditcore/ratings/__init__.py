@@ -1,19 +1,65 @@
 """Probabilities of default."""
 
+from creditcore._design import NoEstimate
 from creditcore.ratings._backtests import auc, binomial_test, jeffreys_test, monotonicity_test
-from creditcore.ratings._default_rates import Rate, observed_pd, observed_share, one_year_pd
+from creditcore.ratings._default_rates import (
+    Rate,
+    observed_pd,
+    observed_share,
+    one_year_pd,
+    pd_over,
+)
+from creditcore.ratings._firms import (
+    MOST_VOLATILITY,
+    Firm,
+    altman_z,
+    altman_zone,
+    default_point,
+    expected_default_frequency,
+    merton,
+)
 from creditcore.ratings._long_run import long_run_pd, worst_years, yearly_default_rates
+from creditcore.ratings._migrations import (
+    CLOSED,
+    DEFAULTED,
+    MISSING,
+    UNRATED,
+    cumulative_pds,
+    grade_pds,
+    migration_shares,
+)
+from creditcore.ratings._scorecard import PointScale, Scorecard, ScorecardFit, fit_scorecard
 
 __all__ = [
+    "CLOSED",
+    "DEFAULTED",
+    "MISSING",
+    "MOST_VOLATILITY",
+    "UNRATED",
+    "Firm",
+    "NoEstimate",
+    "PointScale",
     "Rate",
+    "Scorecard",
+    "ScorecardFit",
+    "altman_z",
+    "altman_zone",
     "auc",
     "binomial_test",
+    "cumulative_pds",
+    "default_point",
+    "expected_default_frequency",
+    "fit_scorecard",
+    "grade_pds",
     "jeffreys_test",
     "long_run_pd",
+    "merton",
+    "migration_shares",
     "monotonicity_test",
     "observed_pd",
     "observed_share",
     "one_year_pd",
+    "pd_over",
     "worst_years",
     "yearly_default_rates",
 ]

@@ -21,16 +21,19 @@ def observed_share(events: int, trials: int, confidence: float = 0.9) -> Rate:
     """events / trials, between the quantiles of Beta(events + ½, trials − events + ½)."""
     if not 0 <= events <= trials or trials == 0:
         raise ValueError(f"Need 0 ≤ events ≤ trials and a trial or more, not {events} of {trials}.")
+    lower, upper = jeffreys_interval(events, trials, confidence)
+    return Rate(events / trials, float(lower), float(upper), int(trials))
+
+
+def jeffreys_interval(
+    events: ArrayLike, trials: ArrayLike, confidence: float
+) -> tuple[Floats, Floats]:
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must be a fraction such as 0.9, not {confidence}.")
-    tail = (1 - confidence) / 2
-    lower, upper = betaincinv(events + 0.5, trials - events + 0.5, [tail, 1 - tail])
-    return Rate(
-        events / trials,
-        float(lower) if events > 0 else 0.0,
-        float(upper) if events < trials else 1.0,
-        int(trials),
-    )
+    hits, tail = np.asarray(events), (1 - confidence) / 2
+    misses = np.asarray(trials) - hits
+    lower, upper = (betaincinv(hits + 0.5, misses + 0.5, level) for level in (tail, 1 - tail))
+    return np.where(hits > 0, lower, 0.0), np.where(misses > 0, upper, 1.0)
 
 
 def observed_pd(defaults: int, performing_months: int, confidence: float = 0.9) -> Rate:
@@ -45,4 +48,15 @@ def observed_pd(defaults: int, performing_months: int, confidence: float = 0.9) 
 
 def one_year_pd(pd: ArrayLike, months: float) -> Floats:
     """1 − (1 − pd)^(12 / months): the PD of so many months, at the same hazard for a year."""
-    return np.asarray(1 - (1 - checked("pd", pd, 0, 1)) ** (12 / checked("months", months, 1e-9)))
+    return _compounded(pd, 12 / checked("months", months, 1e-9))
+
+
+def pd_over(months: float, pd: ArrayLike) -> Floats:
+    """1 − (1 − pd)^(months / 12): a one-year PD, at the same hazard for so many months."""
+    return _compounded(pd, checked("months", months, 1e-9) / 12)
+
+
+def _compounded(pd: ArrayLike, periods: Floats) -> Floats:
+    # In logarithms, or a sound firm's PD of 1e-20 would become zero.
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.expm1(periods * np.log1p(-checked("pd", pd, 0, 1))))

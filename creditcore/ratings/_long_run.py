@@ -1,15 +1,14 @@
 """Default rates year by year, and over the cycle."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from creditcore._arrays import checked
 from creditcore._design import NoEstimate
 from creditcore._panel import month_numbers, require
 from creditcore.ratings._backtests import binomial_test, jeffreys_test
-from creditcore.ratings._default_rates import Rate, observed_pd, one_year_pd
+from creditcore.ratings._default_rates import Rate, jeffreys_interval, observed_pd, one_year_pd
 
 _LEAST_MONTHS = 24
 
@@ -20,30 +19,34 @@ def yearly_default_rates(monthly: pd.DataFrame, confidence: float = 0.9) -> pd.D
     `forecast` is the observed PD of all earlier years, and the p-values test it on this one.
     """
     require(monthly, "monthly", ["month", "performing", "defaults"])
-    rows = monthly[monthly["performing"] > 0]
-    month = month_numbers(rows["month"])
-    years = (
-        rows.assign(month=month, year=1970 + month // 12)
-        .groupby("year", as_index=False)
-        .agg(
-            months=("month", "nunique"),
-            performing=("performing", "sum"),
-            defaults=("defaults", "sum"),
-        )
+    performing, defaults = (checked(n, monthly[n], low=0) for n in ("performing", "defaults"))
+    if (defaults > performing).any():
+        raise ValueError("defaults cannot exceed performing, which counts the month of a default.")
+    at_risk = performing > 0
+    month = month_numbers(monthly["month"])[at_risk]
+    years, year = np.unique(1970 + month // 12, return_inverse=True)
+    performing, defaults = (
+        np.bincount(year, counts[at_risk]).astype(np.int64) for counts in (performing, defaults)
     )
-    defaults, performing = years["defaults"].to_numpy(), years["performing"].to_numpy()
-    rates = [
-        asdict(observed_pd(d, n, confidence)) for d, n in zip(defaults, performing, strict=True)
-    ]
-    figures = pd.DataFrame(rates, columns=["value", "lower", "upper"])
+    lower, upper = jeffreys_interval(defaults, performing, confidence)
     hazard = (np.cumsum(defaults) / np.cumsum(performing))[:-1]
-    later = {
-        "forecast": one_year_pd(hazard, 1),
-        "binomial_p": binomial_test(defaults[1:], performing[1:], hazard),
-        "jeffreys_p": jeffreys_test(defaults[1:], performing[1:], hazard),
-    }
-    return years.join(figures.rename(columns={"value": "pd"})).join(
-        pd.DataFrame(later, years.index[1:])
+    later = np.full((3, len(years)), np.nan)
+    later[:, 1:] = [
+        one_year_pd(hazard, 1),
+        binomial_test(defaults[1:], performing[1:], hazard),
+        jeffreys_test(defaults[1:], performing[1:], hazard),
+    ]
+    return pd.DataFrame(
+        {
+            "year": years,
+            "months": np.unique(np.unique(month) // 12, return_counts=True)[1],
+            "performing": performing,
+            "defaults": defaults,
+            "pd": one_year_pd(defaults / performing, 1),
+            "lower": one_year_pd(lower, 1),
+            "upper": one_year_pd(upper, 1),
+            **dict(zip(("forecast", "binomial_p", "jeffreys_p"), later, strict=True)),
+        }
     )
 
 
@@ -69,6 +72,7 @@ def long_run_pd(monthly: pd.DataFrame, confidence: float = 0.9) -> Rate:
 
 def worst_years(monthly: pd.DataFrame, count: int = 2) -> tuple[int, ...]:
     """The years of highest default rate, of those with six months. None unless more are left."""
-    years = yearly_default_rates(monthly).query("months >= 6")
+    years = yearly_default_rates(monthly)
+    years = years[years["months"] >= 6]
     worst = years[years["defaults"] > 0].sort_values(["pd", "year"]).tail(count)
     return tuple(sorted(worst["year"].tolist())) if len(years) > count else ()
