@@ -47,6 +47,10 @@ class Lake:
             return Path(self.root)
         return Path(urlsplit(self.root).path) if self.root.startswith("file:") else None
 
+    def home(self, table: Table) -> Lake:
+        """The lake from which a table is read: another, where a past run is being repeated."""
+        return self
+
     def location(self, table: Table) -> str:
         return self._store.location(table)
 

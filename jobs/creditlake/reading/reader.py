@@ -1,10 +1,10 @@
-"""SQL over a lake's tables, by delta-rs and its DataFusion engine. Imports no pandas."""
+"""SQL over a lake's tables, by delta-rs and its DataFusion engine. Only `frame` imports pandas."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 import pyarrow as pa
@@ -14,6 +14,9 @@ from deltalake.exceptions import DeltaError, TableNotFoundError
 from creditlake.config._section import is_uri
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Versions = Mapping[Table, int | None]
 """The Delta version at which to read each table; None for one that does not exist."""
@@ -81,7 +84,7 @@ class Reader:
         engine.execute("SET datafusion.sql_parser.enable_ident_normalization = true")
         for table, version in versions.items():
             if version is None:
-                engine.execute(f"CREATE VIEW {table.name} AS {_no_rows(table)}")
+                engine.execute(f"CREATE VIEW {table.name} AS SELECT {declared(table)} WHERE FALSE")
             else:
                 engine.register(table.name, self.open(table, version))
         with self._explaining(versions):
@@ -93,12 +96,15 @@ class Reader:
 
         return batches.schema, read()
 
-    def arrow(self, query: str, versions: Versions) -> pa.Table:
-        schema, batches = self.stream(query, versions)
-        return pa.Table.from_batches(batches, schema)
+    def select(self, table: Table, condition: str, version: int | None) -> str:
+        """The query for the declared columns of the rows that meet `condition`."""
+        fields = [] if version is None else self.open(table, version).schema().fields
+        columns = declared(table, [field.name for field in fields])
+        return f"SELECT {columns} FROM {table.name} WHERE {condition}"
 
-    def records(self, query: str, versions: Versions) -> list[dict[str, Any]]:
-        return list(self.arrow(query, versions).to_pylist())
+    def frame(self, query: str, versions: Versions) -> "pd.DataFrame":
+        schema, batches = self.stream(query, versions)
+        return pa.Table.from_batches(batches, schema).to_pandas(date_as_object=False)
 
     @contextmanager
     def _explaining(self, versions: Versions) -> Iterator[None]:
@@ -114,8 +120,11 @@ class Reader:
             raise failure(f"The query failed. {message}") from error
 
 
-def _no_rows(table: Table) -> str:
-    columns = (
-        f'CAST(NULL AS {_TYPES.get(c.type, c.type)}) AS "{c.name}"' for c in table.stored_columns
+def declared(table: Table, stored: Collection[str] = ()) -> str:
+    """A select list of the declared columns, null where they are not among those `stored`."""
+    return ", ".join(
+        f'"{c.name}"'
+        if c.name in stored
+        else f'CAST(NULL AS {_TYPES.get(c.type, c.type)}) AS "{c.name}"'
+        for c in table.stored_columns
     )
-    return f"SELECT {', '.join(columns)} WHERE FALSE"

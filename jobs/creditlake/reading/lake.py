@@ -1,0 +1,38 @@
+"""A lake that is only read, and by delta-rs wherever it is."""
+
+from typing import NoReturn
+
+import pandas as pd
+
+from creditlake.lake import Lake, Selection
+from creditlake.lake._predicates import standard_predicate
+from creditlake.reading.reader import Reader
+from creditlake.tables import Table
+
+
+class ReadOnlyLake(Lake):
+    def __init__(self, root: str) -> None:
+        super().__init__(root, self.no_spark)
+        self._reader = Reader(root)
+
+    @staticmethod
+    def no_spark() -> NoReturn:
+        raise RuntimeError("A lake that is only read starts no Spark.")
+
+    def version(self, table: Table) -> int | None:
+        return self._reader.version(table)
+
+    def fetch(self, table: Table, where: Selection, version: int | None = None) -> pd.DataFrame:
+        version = self.version(table) if version is None else version
+        query = self._reader.select(table, standard_predicate(where), version)
+        return self._reader.frame(query, {table: version})
+
+    def holds(self, table: Table, where: Selection, version: int | None = None) -> bool:
+        version = self.version(table) if version is None else version
+        query = self._reader.select(table, standard_predicate(where), version)
+        return not self._reader.frame(f"{query} LIMIT 1", {table: version}).empty
+
+    def banks(self, table: Table, version: int | None = None) -> set[str]:
+        version = self.version(table) if version is None else version
+        query = f"SELECT DISTINCT bank_id FROM {table.name}"
+        return set(self._reader.frame(query, {table: version})["bank_id"])
