@@ -1,0 +1,44 @@
+"""`creditlake explain`: one facility, from its months down to its LGD and LEQ."""
+
+import json
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from creditlake.commands._arguments import AsOf, Conf
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+
+
+def explain(
+    conf: Conf,
+    facility: Annotated[str, typer.Argument(metavar="FACILITY", help="Its facility_id.")],
+    bank: Annotated[
+        str | None, typer.Option("--bank", metavar="BANK", help="Where banks share that id.")
+    ] = None,
+    every_month: Annotated[
+        bool, typer.Option("--every-month", help="Also list the months in which nothing happened.")
+    ] = False,
+    form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.text,
+    as_of: AsOf = None,
+) -> None:
+    """Show why a facility defaulted or cured, and each flow behind its LGD. Needs no Java."""
+    from creditlake.config import load_configuration
+
+    settings = load_configuration(conf, as_of)
+
+    from creditlake.explanation import explain_facility
+    from creditlake.explanation.story import tell
+    from creditlake.explanation.text import write_story
+    from creditlake.reading.formats import as_json
+
+    story = tell(explain_facility(settings, facility, bank))
+    if form == Format.json:
+        typer.echo(json.dumps(as_json(story), indent=2))
+    else:
+        write_story(sys.stdout, story, every_month)
