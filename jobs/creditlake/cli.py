@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from creditlake.commands.explain import explain
+from creditlake.commands.repeat import repeat
 from creditlake.commands.sql import sql
 from creditlake.errors import CreditlakeError
 from creditlake.order import NEEDS, jobs_in_order
@@ -59,6 +61,8 @@ def demo(
 
 # A query may begin with a comment, which looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(sql)
+app.command()(explain)
+app.command()(repeat)
 
 
 def main() -> None:

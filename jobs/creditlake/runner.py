@@ -32,6 +32,10 @@ def open_lake(conf: Configuration) -> Lake:
     return Lake(conf.lake, Engine(conf.spark))
 
 
+def new_run_id() -> str:
+    return f"{_now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}"
+
+
 def run_jobs(
     conf: Configuration,
     only: Sequence[str] = (),
@@ -42,7 +46,7 @@ def run_jobs(
     jobs = jobs_in_order(only)
     engine = Engine(conf.spark)
     lake = Lake(conf.lake, engine)
-    run_id = f"{_now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}"
+    run_id = new_run_id()
     refusals: dict[str, CreditlakeError] = {}
     with lake.locked(conf.lock_wait_seconds, say):
         if lake.check_format() is None:
@@ -53,7 +57,8 @@ def run_jobs(
             run = Run(conf, run_id, lake, engine, say, pinned or {}, engine.expect_rows)
             engine.expect_rows(lake.input_rows() if NEEDS[job] else None)
             try:
-                _run_job(job, run)
+                _check_earlier_jobs(job, run)
+                run_job(job, run)
             except CreditlakeError as error:
                 if not refusals:
                     raise
@@ -68,10 +73,10 @@ def run_jobs(
     return run_id
 
 
-def _run_job(job: str, run: Run) -> None:
+def run_job(job: str, run: Run) -> None:
+    """Execute one job, and record it in `runs` however it ends."""
     started = _now()
     run.say(f"{job} ...")
-    _check_earlier_jobs(job, run)
     _set_status(job, run, "running")
     status, message = "failed", None
     try:

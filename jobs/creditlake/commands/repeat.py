@@ -1,0 +1,69 @@
+"""`creditlake repeat`: a past run again, from the settings and table versions in `runs`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from creditlake.commands._arguments import AsOf, Conf
+from creditlake.errors import CreditlakeError
+
+
+def repeat(
+    conf: Conf,
+    run_id: Annotated[
+        str | None,
+        typer.Argument(metavar="[RUN_ID]", help="From `runs`. Without it, the current results."),
+    ] = None,
+    into: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Where to write, in place of <lake>/_repeats/<new id>."),
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Repeat a past run in a lake of its own, and say whether its figures match."""
+    from creditlake.config import load_configuration, parse_configuration
+
+    settings = load_configuration(conf, as_of)
+    if into is not None:  # under the rules of any lake's path
+        place = settings.model_dump(mode="json", by_alias=True) | {"lake": into}
+        into = parse_configuration(place, Path.cwd(), "--into").lake
+
+    from creditlake.reading.formats import write_table
+    from creditlake.repeats import repeat_run
+
+    done = repeat_run(settings, run_id, into)
+    lines = [
+        (job.run_id, job.job, table.name, found.rows, _WORDS[found.outcome].format(found))
+        for job, table, found in done.verdicts
+        if found.rows or found.outcome != "identical"
+    ]
+    write_table(sys.stdout, ["Run", "Job", "Table", "Rows", "Repeat"], lines)
+    typer.echo(f"\nThe repeated tables are in {done.lake}. The current results are untouched.")
+    outcomes = [found.outcome for _, _, found in done.verdicts]
+    if "different" in outcomes:
+        releases = " and ".join(done.other_versions)
+        raise CreditlakeError(
+            f"The repeat does NOT match, in {outcomes.count('different')} of {len(lines)} tables. "
+            + (
+                f"The run was made by creditlake {releases}: install that release, and repeat."
+                if releases
+                else "A table was changed outside creditlake, or a library's version differs."
+            )
+        )
+    if "vacuumed" in outcomes:
+        raise CreditlakeError(
+            "The figures were worked out again, but some cannot be checked: what the run wrote "
+            "has been vacuumed since. Compare with an export or a backup made before then."
+        )
+    how = "but for rounding" if "rounding" in outcomes else "exactly"
+    typer.echo(f"The repeat matches {how}.")
+
+
+_WORDS = {
+    "identical": "identical",
+    "rounding": "equal to within {0.largest:.0e}",
+    "different": "DIFFERENT in {0.differing:,} rows",
+    "vacuumed": "not compared: the past rows were vacuumed",
+}

@@ -1,0 +1,122 @@
+"""Repeating past jobs in a lake of their own, and checking them against what they wrote then.
+
+A job takes the results of those repeated before it, and all else at the versions that it read.
+"""
+
+import difflib
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+
+import yaml
+
+from creditlake.config import Configuration
+from creditlake.engine import Engine
+from creditlake.errors import ConfigurationError
+from creditlake.job import Run
+from creditlake.lake import Lake
+from creditlake.order import NEEDS
+from creditlake.past import PastJob, latest_jobs, recorded_jobs
+from creditlake.queries import Slice
+from creditlake.repeats.comparison import Verdict, compare
+from creditlake.repeats.history import vacuum_explained
+from creditlake.repeats.overlay import Overlay
+from creditlake.runner import new_run_id, progress, run_job
+from creditlake.tables import Table
+from creditlake.tables.runs import JOB_STATUS
+
+
+@dataclass(frozen=True)
+class Repeat:
+    lake: str
+    """Where the repeated tables are."""
+
+    verdicts: list[tuple[PastJob, Table, Verdict]]
+    other_versions: list[str]
+    """The releases, other than this one, that made the past figures."""
+
+
+def repeat_run(
+    conf: Configuration,
+    run_id: str | None = None,
+    into: str | None = None,
+    say: Callable[[str], None] = progress,
+) -> Repeat:
+    """Repeat a run, or else those behind the current results. The lake's tables are only read."""
+    engine, new_id = Engine(conf.spark), new_run_id()
+    source = Lake(conf.lake, engine)
+    jobs = _chosen(recorded_jobs(source), conf, run_id, say)
+    others = sorted({job.package_version for job in jobs} - {version("creditlake")})
+    if others:
+        say(f"warning: this is creditlake {version('creditlake')}, not {' or '.join(others)}.")
+    target = Overlay(into or f"{conf.lake.rstrip('/')}/_repeats/{new_id}", engine, source)
+    _prepare(target.own, jobs[-1].configuration(conf))
+    verdicts = []
+    for job in jobs:
+        say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
+        outputs = importlib.import_module(f"creditlake.{job.job}").OUTPUTS
+        settings = job.configuration(conf).model_copy(update={"lake": target.root})
+        pins = target.begin(job, outputs)
+        run = Run(settings, new_id, target, engine, say, pins, engine.expect_rows)
+        engine.expect_rows(source.input_rows())
+        try:
+            with vacuum_explained(job):
+                run_job(job.job, run)
+            for table in outputs:
+                then = Slice(source, table, run.own_results, job.written.get(table.name))
+                now = Slice(target.own, table, run.own_results, target.own.version(table))
+                verdicts.append((job, table, compare(then, now, engine)))
+        finally:
+            engine.restore()
+    return Repeat(target.root, verdicts, others)
+
+
+def _chosen(
+    jobs: list[PastJob], conf: Configuration, run_id: str | None, say: Callable[[str], None]
+) -> list[PastJob]:
+    """Oldest first. Not `ingest`: its files may be gone, and what it stored is the input."""
+    if run_id is None:
+        asked = list(latest_jobs(jobs, conf).values())
+    elif not (asked := [job for job in jobs if job.run_id == run_id]):
+        nearest = difflib.get_close_matches(run_id, {job.run_id for job in jobs}, n=1, cutoff=0)
+        hint = f"Did you mean {nearest[0]}?" if nearest else "It has none: check `lake`."
+        raise ConfigurationError(f"The lake {conf.lake} has no run '{run_id}'. {hint}")
+    chosen = []
+    for job in jobs:
+        if job not in asked or job.job == "ingest":
+            continue
+        if job.job not in NEEDS:
+            raise ConfigurationError(
+                f"This release has no job '{job.job}'. Install creditlake {job.package_version}."
+            )
+        if job.status == "done":
+            chosen.append(job)
+        else:
+            say(f"{job.job} of run {job.run_id} is left out: its status is {job.status}.")
+    if not chosen:
+        raise ConfigurationError(
+            "That run made no figures: it only ingested, or its jobs were not done. Name a run of "
+            "a later job that `runs` shows as done."
+        )
+    return chosen
+
+
+def _prepare(lake: Lake, settings: Configuration) -> None:
+    """Claim a new place, and leave there a configuration with which `sql` reads it."""
+    taken = ConfigurationError(f"{lake.root} is not empty. Give --into a new or empty folder.")
+    if lake.folder is None:
+        if lake.version(JOB_STATUS) is not None:
+            raise taken
+        return
+    recorded = settings.model_dump(mode="json", by_alias=True, exclude={"spark"}) | {"lake": "."}
+    try:
+        lake.folder.mkdir(parents=True, exist_ok=True)
+        if any(lake.folder.iterdir()):
+            raise taken
+        text = yaml.safe_dump(recorded, sort_keys=False, allow_unicode=True)
+        (lake.folder / "conf.yaml").write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise ConfigurationError(
+            f"Cannot write to {lake.root}: {error.strerror}. Give --into a folder of your own."
+        ) from error

@@ -1,0 +1,77 @@
+"""Whether two versions of a result hold the same figures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from creditlake.queries import Slice, reduce_rows
+from creditlake.repeats.history import is_gone
+from creditlake.tables import Table
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+ROUNDING = 1e-9
+"""Sums taken in another order, as on other cores, differ by less than this share."""
+
+# A figure that is itself rounding noise, such as a check's error, has no digits to agree on.
+_SMALLEST_SCALE = 1e-3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: Literal["identical", "rounding", "different", "vacuumed"]
+    rows: int = 0
+    differing: int = 0
+    largest: float = 0
+    """The largest relative difference between two paired figures."""
+
+
+def compare(then: Slice, now: Slice, spark: Callable[[], "SparkSession"]) -> Verdict:
+    if then.version is None and now.version is None:
+        return Verdict("identical")
+    sides = {"past": then, "again": now}
+    try:
+        found = reduce_rows(_differences(now.table), sides, spark).astype(float).fillna(0).iloc[0]
+    except Exception as error:
+        if not is_gone(error):
+            raise
+        return Verdict("vacuumed")
+    rows, differing, largest = int(found["pairs"]), int(found["differing"]), found["largest"]
+    if differing:
+        return Verdict("different", rows, differing, largest)
+    return Verdict("rounding" if largest else "identical", rows, 0, largest)
+
+
+def _differences(table: Table) -> str:
+    """Rows pair on every column but their figures, and then by the order of those."""
+    columns = [c for c in table.stored_columns if c.name in table.names]
+    labels = ", ".join(f"`{c.name}`" for c in columns if c.type != "double")
+    doubles = [c.name for c in columns if c.type == "double"]
+    figures = [f"`{name}`" for name in sorted(doubles, key=lambda name: name not in table.key)]
+    place = f"row_number() OVER (PARTITION BY {labels} ORDER BY {', '.join(figures) or labels})"
+    side = f"{', '.join([labels, *figures])}, {place} AS place_"
+    # Each sum is of one value. Unlike max, it keeps a NaN in both engines.
+    both = "".join(
+        f", sum(CASE WHEN side_ = {number} THEN {figure} END) AS {letter}{n}"
+        for n, figure in enumerate(figures)
+        for number, letter in enumerate("ab")
+    )
+    gaps = [_gap(f"a{n}", f"b{n}") for n in range(len(figures))]
+    return f"""
+        SELECT count(*) AS pairs,
+               sum(CASE WHEN sides < 2 OR gap > {ROUNDING:e} THEN 1 ELSE 0 END) AS differing,
+               max(CASE WHEN sides = 2 THEN gap END) AS largest
+        FROM (SELECT sides, greatest({", ".join([*gaps, "0e0", "0e0"])}) AS gap
+              FROM (SELECT count(*) AS sides {both}
+                    FROM (SELECT 0 AS side_, {side} FROM {{past}}
+                          UNION ALL SELECT 1 AS side_, {side} FROM {{again}}) AS stacked
+                    GROUP BY {labels}, place_) AS paired) AS measured"""
+
+
+def _gap(a: str, b: str) -> str:
+    scale = f"greatest(abs({a}), abs({b}), {_SMALLEST_SCALE:e})"
+    return f"""CASE WHEN {a} IS NULL AND {b} IS NULL THEN 0e0
+                    WHEN {a} IS NULL OR {b} IS NULL THEN 1e0
+                    WHEN {a} = {b} OR (isnan({a}) AND isnan({b})) THEN 0e0
+                    ELSE nanvl(abs({a} - {b}) / {scale}, 1e0) END"""

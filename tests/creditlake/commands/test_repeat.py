@@ -1,0 +1,154 @@
+import datetime as dt
+import json
+import math
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+from deltalake import DeltaTable, write_deltalake
+
+from creditlake.config import load_configuration
+from creditlake.queries import Slice
+from creditlake.repeats.comparison import compare
+from creditlake.runner import open_lake, run_jobs
+from creditlake.tables import all_tables
+from creditlake.tables.portfolio import PORTFOLIO_RISK
+from creditlake.tables.runs import RUNS
+from tests.commands import creditlake, write_conf
+from tests.lakes import configure, store_inputs, stored
+
+
+def files(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(demo, tmp_path):
+    shutil.copytree(demo.conf.lake, tmp_path / "lake")
+    today = configure(tmp_path, ["other"], "2030-01-31", policy={"lgd": {"discount_rate": 0.5}})
+    lake = open_lake(today)
+    for table in all_tables().values():
+        if table.kind != "log" and lake.version(table) is not None:
+            DeltaTable(tmp_path / "lake" / table.name).delete()
+    before = files(today.lake)
+
+    run_id = stored(demo.conf, "runs")["run_id"].iloc[0]
+    done = creditlake("repeat", write_conf(today, tmp_path), run_id, "--into", tmp_path / "again")
+    assert done.status == 0, done.out + done.err
+    assert done.out.endswith("The repeat matches exactly.\n"), done.out
+    assert files(today.lake) == before
+    again = load_configuration(tmp_path / "again" / "conf.yaml")
+    for name in ("episodes", "parameters", "portfolio_risk"):
+        then, now = (stored(conf, name).drop(columns="run_id") for conf in (demo.conf, again))
+        assert len(then)
+        pd.testing.assert_frame_equal(then, now, check_exact=True)
+
+
+def book(ead):
+    return pd.DataFrame({"obligor_id": ["1", "2"], "ead": ead, "pd": 0.1, "lgd": 0.5})
+
+
+@pytest.fixture(scope="module")
+def first(spark, tmp_path_factory):
+    """A job in a run of its own, as under Airflow."""
+    models = {"models": {"independent": {"kind": "independent"}}}
+    conf = configure(tmp_path_factory.mktemp("repeated"), portfolio=models)
+    store_inputs(conf, "alpha", exposures=book(100.0))
+    run_jobs(conf, ["realised", "parameters"])
+    return conf, run_jobs(conf, ["portfolio"])
+
+
+@pytest.fixture
+def conf(first, tmp_path):
+    shutil.copytree(first[0].lake, tmp_path / "lake")
+    return configure(tmp_path)
+
+
+def test_the_current_results_are_repeated_beside_the_lakes_tables(conf, first, tmp_path):
+    store_inputs(conf, "alpha", exposures=book(999.0))
+    done = creditlake("repeat", write_conf(conf, tmp_path))
+    assert done.status == 0, done.out + done.err
+    assert first[1] in done.out
+    (path,) = tmp_path.glob("lake/_repeats/*/conf.yaml")
+    query = "SELECT sum(expected_loss) AS loss FROM expected_losses"
+    assert json.loads(creditlake("sql", path, query, "--format", "json").out) == [{"loss": 10}]
+
+
+def test_figures_that_differ_fail_the_command(conf, first, tmp_path):
+    store_inputs(conf, "alpha", exposures=book([100.0, 101.0]))
+    record = stored(conf, "runs", run_id=first[1])
+    read = json.loads(record["table_versions"].item()) | {"exposures": 1}
+    wrong = record.assign(run_id="old", package_version="0.0.1", table_versions=json.dumps(read))
+    open_lake(conf).append(RUNS, wrong)
+    done = creditlake("repeat", write_conf(conf, tmp_path), "old")
+    assert done.status == 1
+    assert "expected_losses 2 DIFFERENT in 1 " in " ".join(done.out.split())
+    assert "made by creditlake 0.0.1: install that release" in done.err
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"), [("exposures", "cannot be repeated"), ("portfolio_risk", "cannot be checked")]
+)
+def test_vacuumed_history_is_never_a_match(conf, first, tmp_path, name, hint):
+    table = DeltaTable(tmp_path / "lake" / name)
+    table.delete()
+    assert table.vacuum(retention_hours=0, enforce_retention_duration=False, dry_run=False)
+    done = creditlake("repeat", write_conf(conf, tmp_path), first[1])
+    assert done.status == 1
+    assert hint in done.err
+
+
+def test_a_wrong_request_says_why_and_writes_nothing(conf, first, tmp_path):
+    path, run_id = write_conf(conf, tmp_path), first[1]
+    skipped = stored(conf, "runs", job="realised")["run_id"].item()
+    before = files(tmp_path)
+    for arguments, hint in [
+        ([run_id[:-1]], f"Did you mean {run_id}?"),
+        ([skipped], "made no figures"),
+        (["--as-of", "2020-01-31"], "no results as of 2020-01-31"),
+        (["--into", conf.lake], "is not empty"),
+        (["--into", path / "below"], "Cannot write to"),
+    ]:
+        done = creditlake("repeat", path, *arguments)
+        assert (done.status, done.out) == (2, "")
+        assert hint in done.err
+    assert files(tmp_path) == before
+
+
+# Each is a model of its own, with its values then and now.
+SAME = [([1.0, 2.0], [2.0, 1.0]), ([None], [None]), ([math.nan], [math.nan]), ([math.inf],) * 2]
+NEAR = [([1.0], [1 + 1e-12])]
+APART = [
+    *[([1.0], [other]) for other in (1 + 1e-8, None, math.nan, math.inf)],
+    ([math.inf], [-math.inf]),
+    ([1.0, 1.0], [1.0]),
+    ([], [None]),
+]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cases", "expected"),
+    [
+        ("", SAME, ("identical", 5, 0)),
+        ("", SAME + NEAR, ("rounding", 6, 0)),
+        ("", SAME + NEAR + APART, ("different", 14, 7)),
+        pytest.param("file://", SAME + NEAR + APART, ("different", 14, 7), marks=pytest.mark.spark),
+    ],
+)
+def test_both_engines_count_each_row_that_differs(request, tmp_path, scheme, cases, expected):
+    stamps = {"as_of": dt.date(2024, 12, 31), "scenario": "base", "bank_id": "alpha"}
+    for side in (0, 1):
+        rows = [
+            stamps | {"run_id": str(side), "model": str(number), "value": value}
+            for number, case in enumerate(cases)
+            for value in case[side]
+        ]
+        rows.append(stamps | {"scenario": "other", "value": float(side)})
+        version = pa.Table.from_pylist(rows, PORTFOLIO_RISK.arrow_schema())
+        write_deltalake(tmp_path / PORTFOLIO_RISK.name, version, mode="overwrite")
+    lake = open_lake(configure(tmp_path, lake=f"{scheme}{tmp_path}"))
+    spark = scheme and request.getfixturevalue("spark")
+    then, now = (Slice(lake, PORTFOLIO_RISK, {"scenario": ["base"]}, side) for side in (0, 1))
+    found = compare(then, now, lambda: spark)
+    assert (found.outcome, found.rows, found.differing) == expected
