@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from creditlake.demo.leq import compare_leq_methods
+from creditlake.demo.lgd import add_lgd
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
 from creditlake.demo.portfolio import add_portfolio
 from creditlake.errors import ConfigurationError
@@ -14,6 +15,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     # Each adds tables or settings. The bad rows come last, so the others see clean data.
     compare_leq_methods,
     add_portfolio,
+    add_lgd,
     add_bad_rows,
 )
 

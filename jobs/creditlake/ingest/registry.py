@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from creditchecks import Suite, history
-from creditlake.tables import Table, inputs
+from creditchecks import Suite, history, recoveries
+from creditlake.tables import Table, inputs, lgd
 
 
 @dataclass(frozen=True)
@@ -65,4 +65,11 @@ INPUTS = (
     Input(inputs.CASHFLOWS, history.CASHFLOWS, money=("amount",), period="date", is_history=True),
     Input(inputs.DEFAULTS, history.DEFAULTS, money=("ead",), is_history=True),
     Input(inputs.EXPOSURES, history.EXPOSURES, money=("ead",), labels=("sector",)),
+    Input(lgd.REFERENCE_RATES, recoveries.REFERENCE_RATES),
+    Input(
+        lgd.RECOVERY_ACCOUNTS,
+        recoveries.RECOVERY_ACCOUNTS,
+        money=("recoveries", "costs"),
+        month_end=("date",),
+    ),
 )

@@ -21,7 +21,11 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     began = F.last_day("default_date")
     # A register may give a cure without its date.
     ended = F.coalesce(F.last_day("end_date"), F.when(F.col("cured"), began))
-    spells = episodes.select(*FACILITY, began.alias("began"), ended.alias("ended"))
+    # A refinancing is a new default even on the new loan's first row.
+    seen = ~F.col("registered") & ~F.col("excluded").eqNullSafe("already_in_default")
+    spells = episodes.select(
+        *FACILITY, began.alias("began"), ended.alias("ended"), seen.alias("seen")
+    )
     spells = spells.join(sound, FACILITY, "inner")
     inside = (F.col("date") >= F.col("began")) & ~F.coalesce(
         F.col("date") > F.col("ended"), F.lit(False)
@@ -29,7 +33,7 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     in_default = panel.history.select(*FACILITY, "date").join(spells, FACILITY, "inner")
     in_default = in_default.where(inside & after_first).select(*cell, "facility_id").distinct()
     # From the episodes, since a registered default need not have a balance in its month.
-    new = spells.withColumn("date", F.col("began")).where(after_first)
+    new = spells.withColumn("date", F.col("began")).where(after_first | F.col("seen"))
 
     def counted(rows: DataFrame, performing: int, defaults: int) -> DataFrame:
         return rows.select(

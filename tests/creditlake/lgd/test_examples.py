@@ -162,6 +162,8 @@ def test_the_refinancing_defaults_and_what_was_filled_in_is_told(chile):
     episode = stored(conf, "episodes", obligor_id="r").iloc[0]
     assert (episode["facility_id"], episode["default_date"]) == ("new", pd.Timestamp("2024-09-30"))
     assert (episode["discounting"], episode["discount_rate"]) == ("fixed", 0.2)
+    begun = stored(conf, "episodes").query("excluded != 'already_in_default'")
+    assert stored(conf, "default_counts")["defaults"].sum() == len(begun)
     quarters = stored(conf, "effective_recovery")
     assert quarters[["factor", "cumulative"]].to_numpy().ravel() == pytest.approx(
         [0.7, 0.7, 29 / 30, 0.9]
