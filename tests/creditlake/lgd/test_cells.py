@@ -174,6 +174,25 @@ def test_scores_average_to_the_selected_lgd_even_from_a_model_that_misses_the_me
     assert scores["lgd"].mean() == pytest.approx(episodes["lgd"].mean() + 0.15)
 
 
+@pytest.mark.parametrize("method", ["mean", "weighted_mean", "median"])
+@pytest.mark.parametrize("cures", ["together", "separate"])
+def test_the_choice_of_estimator_alone_does_not_move_the_scores(method, cures):
+    episodes, settings = defaults(200), MODEL | {"method": method, "cures": cures}
+    scorer = estimate(episodes, **settings)[SCORERS]["scorer"].item()
+    predicted = scorer.model.predict(episodes.assign(x=episodes["driver_0"]))["lgd"]
+    assert predicted.mean() + scorer.add_on == pytest.approx(episodes["lgd"].mean())
+
+
+def test_a_model_is_back_tested_with_the_add_on_that_its_scores_would_have():
+    episodes = defaults(360, open_share=0.2)
+    episodes["lgd"] = episodes["lgd"] ** 0.2
+    settings = {"models": {"m": {"kind": "tobit"}}, "score_with": "m", "backtest": {}}
+    found = estimate(episodes, **settings, incomplete={"treatment": "scaled", "beta": 1.3})
+    earlier = episodes[episodes["default_date"] < "2022-01-01"]
+    expected = earlier.query("complete")["lgd"].mean() * (1 + 0.3 * (~earlier["complete"]).mean())
+    assert found[LGD_BACKTESTS]["predicted"].tolist() == pytest.approx([expected] * 2)
+
+
 def test_a_facility_takes_the_model_of_the_cell_whose_figure_it_had():
     settings = MODEL | {"drivers": {"x": {"column": "ead"}}}
     own, pool = (estimate(defaults(n), **settings)[SCORERS]["scorer"].item() for n in (90, 99))

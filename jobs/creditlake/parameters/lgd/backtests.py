@@ -10,7 +10,7 @@ from creditcore.lgd import generalised_auc, stability_index, t_test
 from creditlake.config.lgd import Backtest, LgdEstimation
 from creditlake.definitions import lgd_estimator
 from creditlake.parameters.lgd.drivers import OWN_ESTIMATE, by_name
-from creditlake.parameters.lgd.models import fit_model
+from creditlake.parameters.lgd.models import add_on, fit_model
 
 
 def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) -> pd.DataFrame:
@@ -24,10 +24,12 @@ def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) ->
         earlier = lgd_estimator(settings).value(rows[~late[rows.index]])
         found[settings.method].loc[rows.index] = earlier
     if settings.score_with:
-        model = fit_model(episodes[complete & ~late], settings, settings.score_with)
+        sample = episodes[complete & ~late]
+        model = fit_model(sample, settings, settings.score_with)
         scores = pd.Series(np.nan, episodes.index)
         if model.outcome == "fitted":
-            scores = model.predict(by_name(episodes, settings))["lgd"]
+            shift = add_on(model, sample, settings, lgd_estimator(settings).value(episodes[~late]))
+            scores = (model.predict(by_name(episodes, settings))["lgd"] + shift).clip(lower=0)
         found[f"model:{settings.score_with}"] = scores
     if own.estimates:
         sent = pd.to_numeric(episodes[OWN_ESTIMATE], errors="coerce")

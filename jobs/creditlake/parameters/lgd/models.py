@@ -1,13 +1,14 @@
 """A cell's regression models: fitted on all its complete workouts, and compared on a holdout."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from creditcore.lgd import Driver, LgdEstimator, LgdModel, fit_lgd_model, prediction_errors
+from creditcore.lgd import Driver, LgdModel, fit_lgd_model, prediction_errors
 from creditlake.config.lgd import LgdEstimation
+from creditlake.definitions import lgd_estimator
 from creditlake.parameters.lgd.drivers import by_name
 from creditlake.tables import Table
 from creditlake.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
@@ -74,6 +75,14 @@ def fit_models(
     return found | {SCORERS: pd.DataFrame({"scorer": [scorer] if scorer else []})}
 
 
+def add_on(model: LgdModel, complete: pd.DataFrame, settings: LgdEstimation, used: float) -> float:
+    """For a model fitted on the `complete` workouts of a cell whose LGD is `used`."""
+    # A beta or Tobit fit does not keep the mean, and can miss it by several points.
+    shortfall = (complete["lgd"] - model.predict(by_name(complete, settings))["lgd"]).mean()
+    unadjusted = replace(lgd_estimator(settings), incomplete="ignore").value(complete)
+    return float(shortfall + used - unadjusted)
+
+
 def _scorer(
     models: dict[str, LgdModel],
     complete: pd.DataFrame,
@@ -84,10 +93,7 @@ def _scorer(
     used = parameters[parameters["selected"] & (parameters["parameter"] == "lgd")]["value"].dropna()
     if model is None or model.outcome != "fitted" or used.empty:
         return None
-    # A beta or Tobit fit does not keep the mean, and can miss it by several points.
-    shortfall = (complete["lgd"] - model.predict(by_name(complete, settings))["lgd"]).mean()
-    plain = LgdEstimator(statistic=settings.method).value(complete)
-    return Scorer(model, shortfall + used.item() - plain)
+    return Scorer(model, add_on(model, complete, settings, used.item()))
 
 
 def _held_out(episodes: pd.DataFrame, settings: LgdEstimation) -> np.ndarray:
