@@ -1,6 +1,7 @@
 """The bootstrap of the mean in closed form (Moral and García Baena, annex 2)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -35,17 +36,18 @@ class NormalMixture:
             checked(name, getattr(self, name), low=0)
 
     def cdf(self, x: float) -> float:
-        chances, centres, widths = self._components()
+        chances, centres, widths = self._components
         return float((chances * ndtr((x - centres) / widths)).sum())
 
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq
 
         checked("level", level, low=1e-12, high=1 - 1e-12)
-        _, centres, widths = self._components()
+        _, centres, widths = self._components
         bracket = (centres - 9 * widths).min(), (centres + 9 * widths).max()
         return float(brentq(lambda x: self.cdf(x) - level, *bracket))
 
+    @cached_property
     def _components(self) -> tuple[Floats, Floats, Floats]:
         reach = int(6 * np.sqrt(self.size)) + 1
         known = np.arange(max(self.complete - reach, 1), min(self.complete + reach, self.size) + 1)

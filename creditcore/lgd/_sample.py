@@ -1,12 +1,13 @@
 """Which defaults an estimate rests on, and what stands in for those still being worked out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from creditcore._arrays import Floats, Ints, checked
+from creditcore._arrays import Flags, Floats, Ints, checked
 from creditcore._panel import flag, require
 from creditcore.lgd._estimators import STATISTICS, Estimate, Statistic
 from creditcore.ratings import Rate, observed_share
@@ -17,8 +18,9 @@ class LgdEstimator:
     """An estimator of Moral and García Baena, for episodes with lgd, ead, complete and cured.
 
     With m the `statistic` of the complete workouts, each `incomplete` one is left out (`ignore`),
-    counts as beta × m (`scaled`), or is drawn from N(beta × m, sd²) (`random`). The last has the
-    same estimate as `scaled`, and a wider interval; `sd` is that of the complete ones unless given.
+    counts as beta × m (`scaled`), or is drawn from N(beta × m, sd²) (`random`), where `sd` is that
+    of the complete ones unless given. A mean is then as under `scaled`, with a wider interval.
+    The median is that of the complete losses mixed with that normal.
 
     With `cures="separate"` all this is done on the episodes that have not cured, and
 
@@ -69,11 +71,10 @@ class Sample:
         require(episodes, "episodes", ["complete", *["ead"] * weighted, *["cured"] * apart])
         complete = flag(episodes, "complete")
         used = counted(episodes) & (complete | (estimator.incomplete != "ignore"))
-        require(episodes[used & complete], "episodes", ["lgd"])
-        lgd = checked("lgd", episodes["lgd"].where(used & complete, 0), low=0)
+        lgd = checked("lgd", _where(episodes, "lgd", used & complete, 0), low=0)
         weights = np.ones(len(episodes))
         if weighted:
-            weights = checked("ead", episodes["ead"].where(used, 1), low=1e-300)
+            weights = checked("ead", _where(episodes, "ead", used, 1), low=1e-300)
         cured = used & flag(episodes, "cured") & apart
         no_cure = Rate(1.0, 1.0, 1.0, int(used.sum()))
         if (used & ~cured).any() and apart:
@@ -107,14 +108,25 @@ class Sample:
     @property
     def statistic(self) -> float:
         """The estimate before any separate cures are put back."""
-        return float((self.shares() * self.lgd).sum()) if len(self.lgd) else np.nan
+        if not len(self.lgd):
+            return np.nan
+        if self.estimator.statistic == "median" and len(self.open_weights) and self.noise:
+            return self._mixed_median()
+        return float((self.shares() * self.lgd).sum())
+
+    def _mixed_median(self) -> float:
+        """The least loss that some count of complete ones, and enough imputed ones, lie below."""
+        needed = (self.size / 2 - np.arange(len(self.lgd) + 1)) / len(self.open_weights)
+        centre = self.estimator.beta * np.median(self.lgd)
+        imputed = centre + self.noise * ndtri(needed.clip(0, 1))
+        return float(np.maximum(np.append(0, self.lgd), imputed).min())
 
     @property
     def value(self) -> float:
         return self.with_cures(self.statistic)
 
     def shares(self) -> Floats:
-        """What each complete loss is multiplied by, so that their sum is the statistic."""
+        """What each complete loss is multiplied by, for their sum to be a `centred` statistic."""
         beta, known, unknown = self.estimator.beta, len(self.lgd), len(self.open_weights)
         if self.estimator.statistic != "median":
             total, pending = self.weights.sum(), self.open_weights.sum()
@@ -149,6 +161,20 @@ class Sample:
             ends = value + np.hypot(np.array(ends) - value, np.sort(moves)) * [-1, 1]
         count = len(self.rows) + len(self.cure_rows)
         return Estimate(value, float(np.maximum(ends[0], 0)), float(ends[1]), count)
+
+
+def _where(episodes: pd.DataFrame, column: str, used: Flags, otherwise: float) -> Floats:
+    """A column that only the `used` rows need fill."""
+    if column not in episodes:
+        require(episodes, "episodes", [column])
+    return np.where(used, episodes[column].to_numpy(np.float64, na_value=np.nan), otherwise)
+
+
+def centred(estimator: LgdEstimator | None) -> LgdEstimator:
+    """The estimator with each random imputation put at its centre."""
+    estimator = estimator or LgdEstimator()
+    is_random = estimator.incomplete == "random"
+    return replace(estimator, incomplete="scaled") if is_random else estimator
 
 
 def counted(episodes: pd.DataFrame) -> np.ndarray:

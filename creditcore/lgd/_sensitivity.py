@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditcore._panel import require
-from creditcore.lgd._sample import LgdEstimator, counted, nonempty_sample
+from creditcore.lgd._sample import LgdEstimator, centred, counted, nonempty_sample
 from creditcore.lgd._terms import WorkoutTerms
 
 _TERMS = ("foreclosure_factor", "legal_cost", "foreclosure_cost")
@@ -38,13 +38,14 @@ def lgd_sensitivity(
 ) -> Sensitivity:
     """Moral and García Baena's §3.5.4, for `episodes` that `workout_lgd` gave under `terms`.
 
-    `altered` may differ in foreclosure_factor, legal_cost and foreclosure_cost.
+    `altered` may differ in foreclosure_factor, legal_cost and foreclosure_cost. A random imputation
+    is taken at its centre.
     """
     if other := [n for n, v in vars(terms).items() if n not in _TERMS and v != vars(altered)[n]]:
         raise ValueError(f"LGD is not linear in {other[0]}. Call workout_lgd again for that.")
     episodes = episodes[counted(episodes)]
     require(episodes, "episodes", ["lgd_raw", *_PARTS])
-    sample = nonempty_sample(episodes, estimator)
+    sample = nonempty_sample(episodes, centred(estimator))
     shares = np.zeros(len(episodes))
     shares[sample.rows] = sample.no_cure.value * sample.shares()
     shares[sample.cure_rows] = 1 / sample.no_cure.n

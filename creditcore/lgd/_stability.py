@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditcore._arrays import Floats, Ints, checked
 from creditcore.lgd._estimators import tail_of
-from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
+from creditcore.lgd._sample import LgdEstimator, Sample, centred, nonempty_sample
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _prepared(
 ) -> Sample:
     checked("k", k, low=1)
     checked("max_samples", max_samples, low=20)
-    return nonempty_sample(episodes, estimator)
+    return nonempty_sample(episodes, centred(estimator))
 
 
 def _summary(

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -64,6 +65,26 @@ def test_imputation_equals_filling_in_by_hand(statistic, beta):
         estimator = LgdEstimator(statistic=statistic, incomplete="scaled", beta=beta)
         expected = plain_statistic(triples(episodes), statistic, beta)
         assert estimator.value(episodes) == pytest.approx(expected, abs=1e-14)
+
+
+@pytest.mark.parametrize("beta", [0, 0.7, 1, 1.5])
+def test_the_median_under_random_imputation_is_that_of_many_draws(beta):
+    episodes = workouts(8, 61, open_share=0.4)
+    episodes["lgd"] += 0.1
+    known, unknown = episodes.query("complete")["lgd"], (~episodes["complete"]).sum()
+    evenly = (np.arange(unknown * 2000) + 0.5) / (unknown * 2000)
+    drawn = stats.norm(beta * known.median(), 0.3).ppf(evenly)
+    estimator = LgdEstimator(statistic="median", incomplete="random", beta=beta, sd=0.3)
+    assert estimator.value(episodes) == pytest.approx(
+        np.median([*np.repeat(known, 2000), *drawn]), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_a_large_samples_interval_holds_its_randomly_imputed_estimate(statistic):
+    estimator = LgdEstimator(statistic=statistic, incomplete="random", beta=1.5)
+    found = long_run_lgd(workouts(9, 8000, open_share=0.3), estimator, resamples=100)
+    assert found.lower < found.value < found.upper
 
 
 @pytest.mark.parametrize(
@@ -176,6 +197,11 @@ def test_the_order_of_the_episodes_changes_no_draw():
     assert long_run_lgd(episodes, estimator) == long_run_lgd(episodes[::-1], estimator)
 
 
+@functools.cache
+def simulated_book(seed, open_share):
+    return workouts(seed, 200, open_share)
+
+
 @pytest.mark.parametrize(
     ("fit", "settings", "open_share"),
     [
@@ -190,7 +216,7 @@ def test_ninety_percent_intervals_cover_about_ninety_percent(fit, settings, open
     estimator, covered = LgdEstimator(**settings), 0
     for seed in range(400):
         quick = {"resamples": 200, "seed": seed} if fit is bootstrap_lgd else {}
-        found = fit(workouts(seed, 200, open_share), estimator, **quick)
+        found = fit(simulated_book(seed, open_share), estimator, **quick)
         covered += found.lower <= TRUTH[estimator.statistic] <= found.upper
     assert covered / 400 == pytest.approx(0.9, abs=0.045)
 
