@@ -18,8 +18,9 @@ def non_cure_rates(
     their outcome today (Moral and García Baena, §3.4). One that is still `open` has not cured, so
     the latest figures will fall. The interval is Jeffreys'.
     """
-    require(episodes, "episodes", ["default_date", "cured", "complete"])
-    episodes = episodes[counted(episodes)]
+    needed = ["default_date", "cured", "complete"]
+    require(episodes, "episodes", needed)
+    episodes = episodes.loc[counted(episodes), needed]
     months, place = np.unique(month_numbers(episodes["default_date"]), return_inverse=True)
     first = np.zeros(len(months), dtype=np.int64)
     if window_months is not None:

@@ -33,7 +33,8 @@ def yearly_lgd(episodes: pd.DataFrame, estimator: LgdEstimator | None = None) ->
     """For each year of default: defaults, complete, ead, and the estimator's lgd."""
     estimator = estimator or LgdEstimator()
     require(episodes, "episodes", ["default_date", "complete", "ead"])
-    episodes = episodes[counted(episodes)]
+    needed = episodes.columns.intersection(["default_date", "complete", "cured", "ead", "lgd"])
+    episodes = episodes.loc[counted(episodes), needed]
     rows = [
         (year, len(own), int(own["complete"].sum()), own["ead"].sum(), estimator.value(own))
         for year, own in episodes.groupby(_years(episodes))

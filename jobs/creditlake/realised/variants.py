@@ -33,6 +33,12 @@ class Variant:
 
     costs_from_accounts: bool = False
 
+    def banks_by_terms(self) -> list[tuple[WorkoutTerms, list[str]]]:
+        """Banks with the same terms are worked out in one call."""
+        each = list(self.terms.values())
+        distinct = [terms for place, terms in enumerate(each) if terms not in each[:place]]
+        return [(terms, [b for b, own in self.terms.items() if own == terms]) for terms in distinct]
+
 
 @dataclass(frozen=True)
 class Variants:
@@ -54,11 +60,13 @@ class Variants:
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
         """The episodes of each variant. Those of `base` carry their monthly `recoveries`."""
         parts = []
-        for bank in found["bank_id"].unique() if len(found) else [*self.named[BASE].terms][:1]:
-            own, paid = found[found["bank_id"] == bank], flows[flows["bank_id"] == bank]
-            for name, variant in self.named.items():
-                number, terms = self.definitions.index(variant.definition), variant.terms[bank]
-                episodes = own[own["registered"] | (own["definition"] == number)]
+        for name, variant in self.named.items():
+            number = self.definitions.index(variant.definition)
+            own = found[found["registered"] | (found["definition"] == number)]
+            for terms, banks in variant.banks_by_terms():
+                episodes, paid = (rows[rows["bank_id"].isin(banks)] for rows in (own, flows))
+                if parts and episodes.empty:
+                    continue
                 episodes = workout_lgd(episodes, paid, self.as_of, terms)
                 recoveries = [b""] * len(episodes)
                 if name == BASE:

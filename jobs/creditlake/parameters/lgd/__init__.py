@@ -27,10 +27,17 @@ OUTPUTS = (
     tables.LGD_BACKTESTS,
 )
 
+# Each episode goes to four cells, so what no estimator reads stays behind.
+_UNUSED = (
+    *("excluded", "end_date", "flows_until", "registered", "cure_balance", "interest_rate"),
+    *("discounting", "discount_rate", "recovery_share", "cost_share"),
+)
+
 
 def estimate(run: Run) -> Estimates:
     conf, settings = run.conf, run.conf.parameters.lgd
     episodes = with_past_drivers(run, run.read(EPISODES).where(F.isnull("excluded")))
+    episodes = episodes.drop(*_UNUSED)
     if settings.score_with:
         episodes = run.keep(episodes)
     estimator = CellEstimator(
