@@ -87,6 +87,11 @@ class Fitter:
         for part in equations:
             terms += [Term(part, *name, "kept", *next(figures), count) for name in names]
             terms += [
+                Term(part, f"{c.driver.name}={c.levels[0]}", c.driver.name, "base", 0.0, n=count)
+                for c in blocks
+                if c.levels
+            ]
+            terms += [
                 Term(part, name, None, "kept", value, error, n=count)
                 for name, (value, error) in fit.parameters.items()
             ]

@@ -128,6 +128,10 @@ class Policy(Definitions):
                         f"lgd.{name} has no effect at a fixed rate. Set lgd.discounting to "
                         "contract, reference or zero_curve, or remove it."
                     )
+        for name, way in (("reference_rates", "reference"), ("zero_rates", "zero_curve")):
+            given = [variant.lgd for variant in variants if getattr(variant.lgd, name)]
+            if given and all(lgd.discounting != way for lgd in given):
+                raise ValueError(f"lgd.{name} has no effect unless lgd.discounting is {way}.")
         return self
 
 

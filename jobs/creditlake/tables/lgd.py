@@ -200,8 +200,9 @@ LGD_COEFFICIENTS = Table(
         Column(
             "status",
             "string",
-            "`kept`; for a driver, `eliminated`, `constant`, `collinear`, `no_values` or "
-            "`too_few_rows`; for a part without a fit, `no_cases`, `all_cases` or `constant`.",
+            "`kept`; `base` for the level that the others are measured from; for a driver, "
+            "`eliminated`, `constant`, `collinear`, `no_values` or `too_few_rows`; for a part "
+            "without a fit, `no_cases`, `all_cases` or `constant`.",
         ),
         Column("estimate", "double", "The coefficient, in the driver's own units."),
         Column("std_error", "double", "Its standard error."),

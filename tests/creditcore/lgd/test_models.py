@@ -250,6 +250,7 @@ def test_bands_hold_their_lower_edge_and_blanks():
     assert kept(model, "lgd")["estimate"].to_dict() == pytest.approx(
         {"intercept": 0.2, "ltv=(blank)": 0.7, "ltv=[-inf, 0.6)": -0.1, "ltv=[0.8, inf)": 0.3}
     )
+    assert model.coefficients.query("status == 'base'")["term"].tolist() == ["ltv=[0.6, 0.8)"]
 
 
 def test_a_linear_prediction_below_zero_is_marked():

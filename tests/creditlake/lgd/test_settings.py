@@ -20,6 +20,7 @@ VARY = {"lgd.discount_rate": [0, 0.1], "lgd.horizon_months": [None, 6, 12]}
     [
         ({"lgd": {"discount_spread": 0.05}}, "no effect at a fixed rate"),
         ({"lgd": {"discounting": "zero_curve"}}, "needs zero_rates"),
+        ({"lgd": {"discounting": "contract", "zero_rates": {1: 0.03}}}, "unless .* is zero_curve"),
         (
             {"lgd": {"discounting": "reference", "reference_rates": {"2020-01-01": 3.5}}},
             "equal to 1",
