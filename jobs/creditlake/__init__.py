@@ -1,4 +1,35 @@
 """Spark jobs that turn banks' monthly histories into credit-risk figures in Delta tables.
 
-The public surface is the `creditlake` command, its configuration and its tables.
+The public surface is the `creditlake` command, its configuration, its tables, and `run`.
 """
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from creditlake.errors import CreditlakeError
+
+__all__ = ["CreditlakeError", "run"]
+
+
+def run(
+    conf: str | os.PathLike[str],
+    *,
+    as_of: str | dt.date | None = None,
+    only: str | Sequence[str] = (),
+) -> str:
+    """Do what `creditlake run` does, and return the run's id.
+
+    The jobs use the Spark session that exists, and leave it running with its settings as they
+    were. Without one they start their own. A failure that the user can mend is a
+    `CreditlakeError`, whose `exit_status` is the command's.
+    """
+    from creditlake.config import load_configuration
+
+    day = as_of.date() if isinstance(as_of, dt.datetime) else as_of
+    settings = load_configuration(Path(conf), None if day is None else str(day))
+
+    from creditlake.runner import run_jobs
+
+    return run_jobs(settings, [only] if isinstance(only, str) else only)

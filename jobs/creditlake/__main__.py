@@ -1,6 +1,12 @@
 """`python -m creditlake`, and the file to hand to spark-submit."""
 
-from creditlake.cli import main
+import sys
 
 if __name__ == "__main__":
+    # Run as a file, this folder leads the path, and `tables` or `config` would hide other packages.
+    if not __package__ and not sys.flags.safe_path:
+        del sys.path[0]
+
+    from creditlake.cli import main
+
     main()

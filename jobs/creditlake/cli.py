@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
+from creditlake.commands._arguments import AsOf, Conf
+from creditlake.commands.check import check
+from creditlake.commands.dag import dag
 from creditlake.commands.explain import explain
+from creditlake.commands.init import init
+from creditlake.commands.jars import jars
+from creditlake.commands.maintain import maintain
 from creditlake.commands.repeat import repeat
 from creditlake.commands.sql import sql
 from creditlake.errors import CreditlakeError
@@ -20,11 +26,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-Conf = Annotated[Path, typer.Argument(metavar="CONF", help="The YAML configuration.")]
-AsOf = Annotated[
-    str | None, typer.Option(metavar="DATE", help="The reporting date, in place of as_of.")
-]
-
 
 @app.command()
 def run(
@@ -33,6 +34,15 @@ def run(
     only: Annotated[
         list[str] | None,
         typer.Option(metavar="JOB", help=f"One of {', '.join(NEEDS)}. May be repeated."),
+    ] = None,
+    partial_status: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=255,
+            metavar="N",
+            help="Exit with N, not 2 or 3, if some banks were refused and the others are done.",
+        ),
     ] = None,
 ) -> None:
     """Run every job in order, in one Spark session."""
@@ -44,7 +54,13 @@ def run(
     from creditlake.runner import run_jobs
     from creditlake.summary import print_summary
 
-    print_summary(settings, run_jobs(settings, jobs))
+    try:
+        run_id = run_jobs(settings, jobs)
+    except CreditlakeError as error:
+        if error.refused_banks and partial_status is not None:
+            error.exit_status = partial_status
+        raise
+    print_summary(settings, run_id)
 
 
 @app.command()
@@ -63,6 +79,11 @@ def demo(
 app.command(context_settings={"ignore_unknown_options": True})(sql)
 app.command()(explain)
 app.command()(repeat)
+app.command()(init)
+app.command()(check)
+app.command()(maintain)
+app.command()(dag)
+app.command()(jars)
 
 
 def main() -> None:

@@ -6,6 +6,9 @@ class CreditlakeError(Exception):
 
     exit_status = 1
 
+    refused_banks: tuple[str, ...] = ()
+    """Set only if the jobs were done for every other bank, of which there is at least one."""
+
 
 class ConfigurationError(CreditlakeError):
     """The configuration is wrong, or lacks something that the data needs."""

@@ -56,16 +56,20 @@ def jar_settings(settings: SparkSettings, is_local: bool) -> dict[str, str]:
     return {"spark.jars": ",".join(jars)}
 
 
+def resolved_jars(resolved: str) -> list[str]:
+    """Delta's among the jars that Ivy gave a session."""
+    paths = [Path(unquote(urlsplit(uri).path)) for uri in resolved.split(",")]
+    return [str(path) for path in paths if path.name.startswith(("io.delta_", "io.unitycatalog_"))]
+
+
 def remember_jars(resolved: str) -> None:
     """Note where Ivy put Delta's jars, so that later starts need neither it nor a network."""
-    paths = [Path(unquote(urlsplit(uri).path)) for uri in resolved.split(",")]
-    ours = [str(path) for path in paths if path.name.startswith(("io.delta_", "io.unitycatalog_"))]
     # Only a shortcut: with a read-only home, the next start resolves them again.
     with suppress(OSError):
         manifest = _manifest()
         manifest.parent.mkdir(parents=True, exist_ok=True)
         draft = manifest.with_name(f"{manifest.name}.{os.getpid()}")
-        draft.write_text("\n".join(ours))
+        draft.write_text("\n".join(resolved_jars(resolved)))
         draft.replace(manifest)
 
 
@@ -81,7 +85,7 @@ def _jars_at(location: str) -> list[str]:
     jars = [path] if path.is_file() else sorted(path.glob("*.jar"))
     if not jars:
         raise ConfigurationError(
-            f"No jar is at {location}. Put {delta_coordinate()} and its dependencies there, or "
-            "unset spark.jars and CREDITLAKE_JARS to fetch them from Maven."
+            f"No jar is at {location}. Fill it by `creditlake jars DIR` on a machine with "
+            "internet, or unset spark.jars and CREDITLAKE_JARS to fetch them from Maven."
         )
     return [str(jar) for jar in jars]

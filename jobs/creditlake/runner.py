@@ -12,6 +12,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from creditlake.catalog import register_tables
 from creditlake.config import Configuration
 from creditlake.engine import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
@@ -68,8 +69,13 @@ def run_jobs(
             refusals |= run.refusals
             if len(refusals) == len(conf.banks):
                 break
+        if conf.spark.catalog and pinned is None:
+            register_tables(engine(), lake, conf.spark.catalog, say)
     if refusals:
-        raise _as_one(list(refusals.values()))
+        refusal = _as_one(list(refusals.values()))
+        if len(refusals) < len(conf.banks):
+            refusal.refused_banks = tuple(refusals)
+        raise refusal
     return run_id
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from creditlake.config.platform import SparkSettings
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.jars import delta_coordinate, jar_settings, remember_jars
+from creditlake.jars import delta_coordinate, jar_settings, local_jars, remember_jars, resolved_jars
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -23,6 +23,7 @@ DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
+_CHECKED: set[str] = set()
 _JAVA_REMEDY = (
     "Install Java 17 or 21 (on Debian: apt-get install openjdk-17-jre-headless), and put it on "
     "PATH or name its folder in JAVA_HOME."
@@ -32,7 +33,13 @@ _JAVA_REMEDY = (
 def spark_session(settings: SparkSettings) -> SparkSession:
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
+    from pyspark.sql.utils import is_remote
 
+    if is_remote():
+        raise ConfigurationError(
+            "creditlake needs Spark's own JVM, which Spark Connect does not offer. Run it under "
+            "spark-submit or in a classic session, with SPARK_REMOTE unset."
+        )
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if SparkContext._active_spark_context is not None:
         spark = SparkSession.getActiveSession() or SparkSession.builder.getOrCreate()
@@ -41,7 +48,18 @@ def spark_session(settings: SparkSettings) -> SparkSession:
     else:
         spark = _start(settings)
     _require_delta(spark)
+    _require_same_release(spark)
     return spark
+
+
+def fetch_jars(settings: SparkSettings) -> list[str]:
+    """Delta's jars on this machine. If they are not here yet, starting Spark fetches them."""
+    if found := local_jars(settings):
+        return found
+    spark = _start(settings)
+    found = resolved_jars(spark.sparkContext.getConf().get("spark.jars") or "")
+    spark.stop()
+    return found
 
 
 def _join_submitted(settings: SparkSettings) -> SparkSession:
@@ -52,7 +70,9 @@ def _join_submitted(settings: SparkSettings) -> SparkSession:
     SparkContext._ensure_initialized()
     conf = SparkConf()
     local = is_local(conf.get("spark.master") or "local[*]")
-    for key, value in {**DELTA_SETTINGS, **(_local_settings() if local else {})}.items():
+    if local:
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    for key, value in _defaults(settings, local).items():
         conf.setIfMissing(key, _as_text(settings.conf.get(key, value)))
     for key, given in settings.conf.items():
         conf.setIfMissing(key, _as_text(given))
@@ -77,9 +97,7 @@ def _start(settings: SparkSettings) -> SparkSession:
         "spark.master": master,
         "spark.ui.showConsoleProgress": "false",
         "spark.driver.memory": _driver_memory(),
-        **DELTA_SETTINGS,
-        **(_local_settings() if local else {}),
-        **({"spark.python.daemon.module": "creditlake._daemon"} if local and _is_plain() else {}),
+        **_defaults(settings, local),
         **given,
     }
     for key, value in jar_settings(settings, local).items():
@@ -97,6 +115,17 @@ def _start(settings: SparkSettings) -> SparkSession:
     if "spark.jars.packages" in options:
         remember_jars(spark.sparkContext.getConf().get("spark.jars") or "")
     return spark
+
+
+def _defaults(settings: SparkSettings, local: bool) -> dict[str, str]:
+    defaults = dict(DELTA_SETTINGS)
+    if local:
+        defaults |= _local_settings()
+    if local and _is_plain():
+        defaults["spark.python.daemon.module"] = "creditlake._daemon"
+    if settings.catalog and "." not in settings.catalog:
+        defaults["spark.sql.catalogImplementation"] = "hive"  # Spark's other one ends with the run
+    return defaults
 
 
 def _local_settings() -> dict[str, str]:
@@ -185,11 +214,37 @@ def _require_delta(spark: SparkSession) -> None:
         for name in (DELTA_SETTINGS["spark.sql.extensions"], "io.delta.storage.LogStore"):
             loader.loadClass(name)
     except Py4JJavaError:
-        lacking.insert(
-            0, f"--packages {delta_coordinate()} (or those jars, by --jars or spark.jars)"
-        )
+        lacking.insert(0, f"--packages {delta_coordinate()} (or --jars $(creditlake jars DIR))")
     if lacking:
         raise ConfigurationError(
             f"This Spark session lacks Delta {version('delta-spark')}. Start it with "
             + " ".join(lacking)
         )
+
+
+def _require_same_release(spark: SparkSession) -> None:
+    """Executors run the formulas from their own copy, and an older one could give other figures."""
+    context = spark.sparkContext
+    is_this_python = is_local(context.master) and context.pythonExec == sys.executable
+    if is_this_python or context.applicationId in _CHECKED:
+        return
+
+    def release(_: object) -> str | None:  # nested, so that it travels without an import
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            return version("creditlake")
+        except PackageNotFoundError:
+            return None
+
+    tasks = context.defaultParallelism
+    others = set(context.parallelize(range(tasks), tasks).map(release).collect()) - {release(None)}
+    if others:
+        theirs = others.pop()
+        raise ConfigurationError(
+            f"The executors' Python ({context.pythonExec}) has "
+            f"{f'creditlake {theirs}' if theirs else 'no creditlake'}, and the driver has "
+            f"{release(None)}. Install that release on every worker, and name its Python in "
+            "PYSPARK_PYTHON before the session starts."
+        )
+    _CHECKED.add(context.applicationId)

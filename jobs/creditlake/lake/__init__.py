@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 from urllib.parse import urlsplit
 
-import filelock
 import pandas as pd
 import pyarrow as pa
 
 from creditlake.config._section import is_uri
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake._local_store import LocalStore
+from creditlake.lake._locks import FolderLock, Lease
 from creditlake.lake._predicates import Selection
 from creditlake.lake._spark_store import SparkStore
+from creditlake.lake.files import File, HadoopFiles, LocalFiles
 from creditlake.tables import Table, all_tables
 from creditlake.tables.runs import LAKE_FORMAT
 
@@ -39,6 +40,7 @@ class Lake:
         self.root = root
         self._spark = spark
         self._store = SparkStore(root, spark) if is_uri(root) else LocalStore(Path(root), spark)
+        self._lease: Lease | None = None
 
     @property
     def folder(self) -> Path | None:
@@ -50,6 +52,10 @@ class Lake:
     def home(self, table: Table) -> Lake:
         """The lake from which a table is read: another, where a past run is being repeated."""
         return self
+
+    @property
+    def files(self) -> LocalFiles | HadoopFiles:
+        return LocalFiles(self.folder) if self.folder else HadoopFiles(self.root, self._spark)
 
     def location(self, table: Table) -> str:
         return self._store.location(table)
@@ -105,10 +111,28 @@ class Lake:
         self._write(table, rows, where)
 
     def _write(self, table: Table, rows: Rows, replacing: Selection | None) -> None:
+        self._require_lease()
         if isinstance(rows, pd.DataFrame):
             self._store.write_small(table, _as_arrow(table, rows), replacing)
         else:
             self._store.write(table, _as_declared(table, rows), replacing)
+
+    def compact(self, table: Table) -> None:
+        """Merge small files in a new version. The earlier versions keep theirs."""
+        self._require_lease()
+        self._store.compact(table)
+
+    def delete_files(self, table: Table, files: Sequence[File]) -> None:
+        """Delete data files for good, once Delta itself agrees that the table needs none."""
+        current = {path.rpartition("/")[2] for path in self._store.current_files(table)}
+        if in_use := [file.path for file in files if file.name in current]:
+            raise CreditlakeError(
+                f"{in_use[0]} is in use, so no file of {table.name} was deleted. Is another tool "
+                "writing to the lake? Run again when it has ended."
+            )
+        for file in files:
+            self._require_lease()
+            self.files.delete(file.path)
 
     def check_format(self) -> int | None:
         """The lake's format, or None for a new lake. Refuses one that is too new."""
@@ -126,32 +150,35 @@ class Lake:
 
     @contextmanager
     def locked(self, wait_seconds: float, say: Callable[[str], None]) -> Iterator[None]:
-        """Keep other runs out of a local lake. The lock goes with the process that holds it."""
-        if self.folder is None:
-            yield
-            return
-        lock = filelock.FileLock(self.folder / "_lock")
+        """Keep other runs out: by a lock that ends with its process, or at a URI by a lease."""
+        lock: Lease | FolderLock
+        lock = (
+            FolderLock(self.folder) if self.folder else Lease(HadoopFiles(self.root, self._spark))
+        )
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except filelock.Timeout:
+            if not (is_held := lock.acquire(0)):
                 say(f"Another run is using the lake. Waiting up to {wait_seconds:g} s for it.")
-                lock.acquire(timeout=wait_seconds)
-        except filelock.Timeout as error:
-            raise CreditlakeError(
-                f"Another run is still using the lake {self.root}. Run again when it has ended, "
-                "or raise lock_wait_seconds. Nothing was changed."
-            ) from error
+                is_held = lock.acquire(wait_seconds)
         except OSError as error:
             raise ConfigurationError(
                 f"Cannot write to the lake {self.root}: {error.strerror}. Point `lake` at a "
                 "folder that you can write to."
             ) from error
+        if not is_held:
+            raise CreditlakeError(
+                f"Another run is still using the lake {self.root}. Run again when it has ended, "
+                f"or raise lock_wait_seconds. Nothing was changed.{lock.after_a_kill}"
+            )
+        self._lease = lock if isinstance(lock, Lease) else None
         try:
             yield
         finally:
+            self._lease = None
             lock.release()
+
+    def _require_lease(self) -> None:
+        if self._lease is not None:
+            self._lease.require_held()
 
 
 def _as_arrow(table: Table, rows: pd.DataFrame) -> pa.Table:

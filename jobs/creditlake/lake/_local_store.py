@@ -105,6 +105,12 @@ class LocalStore(SparkStore):
         actions = pa.table(self._open(table).get_add_actions(flatten=True))
         return sum(count or 0 for count in actions["num_records"].to_pylist())
 
+    def compact(self, table: Table) -> None:
+        self._open(table).optimize.compact()
+
+    def current_files(self, table: Table) -> list[str]:
+        return self._open(table).file_uris()
+
     def write_small(self, table: Table, rows: pa.Table, replacing: Selection | None) -> None:
         if self.version(table) is None:
             write_deltalake(

@@ -79,6 +79,14 @@ class SparkStore:
         frame = self._spark().createDataFrame(rows, schema)
         self.write(table, frame.coalesce(1), replacing)
 
+    def compact(self, table: Table) -> None:
+        from delta import DeltaTable
+
+        DeltaTable.forPath(self._spark(), self.location(table)).optimize().executeCompaction()
+
+    def current_files(self, table: Table) -> list[str]:
+        return self._spark().read.format("delta").load(self.location(table)).inputFiles()
+
 
 def _defaults(java_object: object, method: str, *positions: int) -> list[object]:
     """Scala's default arguments, which Py4J does not fill in."""

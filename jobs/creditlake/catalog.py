@@ -1,0 +1,67 @@
+"""Making the lake's tables known by name in Spark's catalog.
+
+An entry only points at a table's folder, and Delta reads columns and comments from there. So one
+is made once, stays current, and can be dropped without touching the data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake import Lake
+from creditlake.lake.files import qualified
+from creditlake.tables import all_tables
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def register_tables(
+    spark: SparkSession, lake: Lake, database: str, say: Callable[[str], None]
+) -> None:
+    """Add the tables that the database lacks. An entry that is there is never changed."""
+    from py4j.protocol import Py4JJavaError
+    from pyspark.errors import PySparkException
+
+    try:
+        added, foreign = _register(spark, lake, database)
+    except (PySparkException, Py4JJavaError) as error:
+        raise CreditlakeError(
+            f"The tables are written, but could not be registered in {database}. Check the "
+            f"catalog's settings and your rights in it, and run again. {str(error)[:600]}"
+        ) from error
+    if added:
+        say(f"Registered in {database}: {', '.join(added)}")
+    if foreign:
+        raise ConfigurationError(
+            f"The tables are written, but in {database} these names already stand for something "
+            f"outside this lake: {', '.join(foreign)}. They were left alone. Drop them, or name "
+            "another database in spark.catalog."
+        )
+
+
+def _register(spark: SparkSession, lake: Lake, database: str) -> tuple[list[str], list[str]]:
+    prefix = ".".join(f"`{part}`" for part in database.split("."))
+    if not spark.catalog.databaseExists(prefix):  # creating takes a right that using does not
+        spark.sql(f"CREATE DATABASE IF NOT EXISTS {prefix}")
+    listed = {
+        row.tableName for row in spark.sql(f"SHOW TABLES IN {prefix}").collect() if not row[2]
+    }
+    added, foreign = [], []
+    for table in all_tables().values():
+        name, location = f"{prefix}.`{table.name}`", lake.location(table)
+        if table.name in listed:
+            if _location(spark, name) != qualified(spark, location):
+                foreign.append(table.name)
+        elif lake.version(table) is not None:
+            spark.catalog.createTable(name, location, "delta", description=table.comment)
+            added.append(table.name)
+    return added, foreign
+
+
+def _location(spark: SparkSession, name: str) -> str | None:
+    rows: Any = spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
+    found = [row.data_type for row in rows if row.col_name == "Location"]
+    return qualified(spark, found[-1]) if found else None

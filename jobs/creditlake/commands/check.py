@@ -1,0 +1,86 @@
+"""`creditlake check`: what can be known of a configuration without Java, and without writing."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from creditlake.commands._arguments import AsOf, Conf
+from creditlake.errors import ConfigurationError, FileRefusedError
+
+if TYPE_CHECKING:
+    from creditlake.config import Configuration
+
+
+def check(
+    conf: Conf,
+    as_of: AsOf = None,
+    files: Annotated[
+        bool, typer.Option("--files", help="Also find each bank's files and read their headers.")
+    ] = False,
+    show: Annotated[
+        bool, typer.Option("--show", help="Print every setting but `spark`, defaults filled in.")
+    ] = False,
+) -> None:
+    """Check a configuration. Needs no Java, and writes nothing."""
+    import yaml
+
+    from creditlake.config import load_configuration
+    from creditlake.config._section import is_uri
+
+    settings = load_configuration(conf, as_of)
+    for name, bank in settings.banks.items():
+        if not files and not is_uri(bank.path) and not Path(bank.path).is_dir():
+            typer.echo(f"note: banks.{name}.path, {bank.path}, is no folder here.", err=True)
+    if files:
+        _check_files(settings)
+    if show:  # Spark's settings may hold credentials
+        filled = settings.model_dump(mode="json", by_alias=True, exclude={"spark"})
+        typer.echo(yaml.safe_dump(filled, sort_keys=False, allow_unicode=True), nl=False)
+    typer.echo(
+        f"{conf} is valid: as of {settings.as_of}, scenario {settings.scenario}, "
+        f"banks {', '.join(settings.banks)}, lake {settings.lake}",
+        err=show,
+    )
+
+
+def _check_files(conf: Configuration) -> None:
+    """Take the first step of `ingest`, which stops short of the rows."""
+    from creditlake.config._section import is_uri
+    from creditlake.ingest.delivery import find_delivery
+    from creditlake.ingest.registry import INPUTS
+    from creditlake.ingest.storage import Storage
+    from creditlake.jars import local_jars
+    from creditlake.lake import Lake
+
+    local_jars(conf.spark)
+    if (folder := Lake(conf.lake, _no_spark).folder) is None:
+        # What a remote lake holds is unknown, so a table that is not sent may be there already.
+        stored = {source.table.name: set(conf.banks) for source in INPUTS}
+    else:
+        lake = Lake(str(folder), _no_spark)
+        lake.check_format()
+        stored = {source.table.name: lake.banks(source.table) for source in INPUTS}
+    faults = []
+    for name, bank in conf.banks.items():
+        patterns = [pattern for table in bank.tables.values() for pattern in table.files]
+        if any(map(is_uri, [bank.path, *patterns])):
+            typer.echo(f"{name}: not checked, since only Spark reads files at a URI", err=True)
+            continue
+        try:
+            delivery = find_delivery(conf, name, Storage(_no_spark), [], stored)
+        except FileRefusedError as error:
+            faults.append(f"The delivery of {name} would be refused. {error}")
+            continue
+        found = ", ".join(f"{load.terms.name} ({len(load.files)})" for load in delivery.loads)
+        typer.echo(f"{name}: {f'files for {found}' if found else 'no files'}", err=True)
+        if delivery.unread:
+            typer.echo(f"{name}: no table goes by {', '.join(delivery.unread)}", err=True)
+    if faults:
+        raise FileRefusedError("\n".join(faults))
+
+
+def _no_spark() -> NoReturn:
+    raise ConfigurationError("Only Spark could check this. Use `creditlake run --only ingest`.")

@@ -1,0 +1,70 @@
+"""`creditlake maintain`: compact and vacuum, after saying what history that gives up."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from creditlake.commands._arguments import Conf
+from creditlake.errors import ConfigurationError
+
+if TYPE_CHECKING:
+    from creditlake.maintenance import Plan
+
+
+def maintain(
+    conf: Conf,
+    keep_days: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="DAYS",
+            help="Vacuum: delete files that were replaced longer ago. Without it, all are kept.",
+        ),
+    ] = None,
+    apply: Annotated[bool, typer.Option("--apply", help="Do it, and not only say it.")] = False,
+) -> None:
+    """Compact and vacuum the lake. Says which runs could no longer be repeated."""
+    from creditlake.config import load_configuration
+
+    settings = load_configuration(conf)
+
+    from creditlake.maintenance import carry_out, plan_maintenance
+    from creditlake.runner import open_lake, progress
+
+    lake = open_lake(settings)
+    if lake.check_format() is None:
+        raise ConfigurationError(f"No lake is at {settings.lake}. Check `lake`, or run the jobs.")
+    with lake.locked(settings.lock_wait_seconds, progress):
+        plan = plan_maintenance(lake, keep_days)
+        _describe(plan, keep_days)
+        if plan.work and apply:
+            carry_out(lake, plan, progress)
+            typer.echo("Done.")
+        elif plan.work:
+            typer.echo("Nothing was changed. Add --apply to do this.")
+
+
+def _describe(plan: Plan, keep_days: int | None) -> None:
+    if not plan.work:
+        typer.echo("There is nothing to compact or delete.")
+        return
+    width = max(len(work.table.name) for work in plan.work)
+    typer.echo(f"{'Table':{width}}  Files to merge  Files to delete  MB freed")
+    for work in plan.work:
+        freed = sum(file.size for file in work.deletions) / 1e6
+        counts = f"{work.small_files:14,}  {len(work.deletions):15,}"
+        typer.echo(f"{work.table.name:{width}}  {counts}  {freed:8,.1f}")
+    if not any(work.deletions for work in plan.work):
+        typer.echo("\nNo history is given up.")
+        return
+    typer.echo(
+        f"\nThis gives up the table versions that were replaced over {keep_days} days ago. "
+        "Current rows stay, for every as_of and scenario."
+    )
+    typer.echo(f"Runs that could still be repeated: {plan.kept_runs}")
+    typer.echo(f"Runs that could no longer be repeated: {len(plan.lost_runs)}")
+    for run in plan.lost_runs:
+        about = f"as of {run.as_of}, scenario {run.scenario}"
+        typer.echo(f"  {run.run_id}  {about}, which read old {', '.join(run.tables)}")

@@ -1,0 +1,120 @@
+"""Compacting tables and deleting old files, with the cost in repeatable runs known beforehand.
+
+Delta's VACUUM picks its files as it runs, by the clock. Here they are picked once, from the log,
+so that what is deleted is exactly what was announced.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from creditlake.errors import CreditlakeError
+from creditlake.lake import Lake
+from creditlake.lake.files import File
+from creditlake.lake.history import DataFile, History, read_history
+from creditlake.tables import Table, all_tables
+from creditlake.tables.quality import PENDING_WRITES
+from creditlake.tables.runs import RUNS
+
+SMALL_FILE_BYTES = 32 * 2**20
+_DAY = 86_400
+_STRAY_DAYS = 7  # a younger one may belong to a write that another tool has yet to commit
+
+
+@dataclass(frozen=True)
+class TableWork:
+    table: Table
+    small_files: int
+    """Those that share a partition with another, and so can be merged."""
+
+    deletions: list[File]
+
+
+@dataclass(frozen=True)
+class LostRun:
+    run_id: str
+    as_of: dt.date
+    scenario: str
+    tables: list[str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    work: list[TableWork]
+    lost_runs: list[LostRun]
+    """The runs that can be repeated now, and could not be afterwards."""
+
+    kept_runs: int
+
+
+def plan_maintenance(lake: Lake, keep_days: float | None) -> Plan:
+    """Keep the versions that were current in the last `keep_days` days; all, if that is None."""
+    if keep_days is not None and lake.holds(PENDING_WRITES, {}):
+        raise CreditlakeError(
+            "An ingest was stopped, and undoing its writes needs earlier versions. Run "
+            "`creditlake run CONF --only ingest` first. Nothing was changed."
+        )
+    now = time.time()
+    cutoff = -math.inf if keep_days is None else now - keep_days * _DAY
+    histories = {name: read_history(lake.files, table) for name, table in all_tables().items()}
+    work = []
+    for name, table in all_tables().items():
+        history = histories[name]
+        old = [file.stored for file in history.files if file.stored and file.removed_at < cutoff]
+        old += [f for f in history.strays if f.modified < min(cutoff, now - _STRAY_DAYS * _DAY)]
+        if (small := _small_files(history)) or old:
+            work.append(TableWork(table, small, old))
+    lost, kept = [], 0
+    for (run_id, as_of, scenario), jobs in lake.fetch(RUNS, {}).groupby(_RUN):
+        needed = [item for job in jobs.itertuples() for item in _files_read(job, histories)]
+        if all(file.stored for _, file in needed):
+            if tables := sorted({name for name, file in needed if file.removed_at < cutoff}):
+                lost.append(LostRun(run_id, as_of.date(), scenario, tables))
+            else:
+                kept += 1
+    return Plan(work, lost, kept)
+
+
+_RUN = ["run_id", "as_of", "scenario"]
+
+
+def carry_out(lake: Lake, plan: Plan, say: Callable[[str], None]) -> None:
+    for work in plan.work:
+        say(f"{work.table.name} ...")
+        if work.deletions:
+            lake.delete_files(work.table, work.deletions)
+        if work.small_files:
+            lake.compact(work.table)
+
+
+def _small_files(history: History) -> int:
+    counts = Counter(
+        tuple(sorted(file.partition.items()))
+        for file in history.files
+        if file.removed == math.inf and file.stored and file.stored.size < SMALL_FILE_BYTES
+    )
+    return sum(count for count in counts.values() if count > 1)
+
+
+def _files_read(job: Any, histories: Mapping[str, History]) -> list[tuple[str, DataFile]]:
+    """The data files behind one row of `runs`, each with its table's name."""
+    own = {
+        "as_of": [str(job.as_of.date())],
+        "scenario": [job.scenario],
+        "bank_id": list(json.loads(job.configuration)["banks"]),
+    }
+    return [
+        (name, file)
+        for name, version in json.loads(job.table_versions).items()
+        if version is not None and name in histories
+        for file in histories[name].files
+        if file.added <= version < file.removed
+        and all(value in own.get(column, [value]) for column, value in file.partition.items())
+    ]
