@@ -10,18 +10,17 @@ import datetime as dt
 import json
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from creditlake.errors import CreditlakeError
 from creditlake.lake import Lake
 from creditlake.lake.files import File
 from creditlake.lake.history import DataFile, History, read_history
+from creditlake.past import PastJob, recorded_jobs
 from creditlake.tables import Table, all_tables
 from creditlake.tables.quality import PENDING_WRITES
-from creditlake.tables.runs import RUNS
 
 SMALL_FILE_BYTES = 32 * 2**20
 _DAY = 86_400
@@ -71,18 +70,25 @@ def plan_maintenance(lake: Lake, keep_days: float | None) -> Plan:
         old += [f for f in history.strays if f.modified < min(cutoff, now - _STRAY_DAYS * _DAY)]
         if (small := _small_files(history)) or old:
             work.append(TableWork(table, small, old))
+    return Plan(work, *_runs_after(cutoff, lake, histories))
+
+
+def _runs_after(
+    cutoff: float, lake: Lake, histories: Mapping[str, History]
+) -> tuple[list[LostRun], int]:
+    """Of the runs that `repeat` can check today, those that are lost, and how many are not."""
+    runs: dict[tuple[str, dt.date, str], list[tuple[str, DataFile]]] = defaultdict(list)
+    for job in recorded_jobs(lake):
+        if job.job != "ingest" and job.status == "done":
+            runs[job.run_id, job.as_of, job.scenario] += _files_of(job, histories)
     lost, kept = [], 0
-    for (run_id, as_of, scenario), jobs in lake.fetch(RUNS, {}).groupby(_RUN):
-        needed = [item for job in jobs.itertuples() for item in _files_read(job, histories)]
+    for run, needed in runs.items():
         if all(file.stored for _, file in needed):
             if tables := sorted({name for name, file in needed if file.removed_at < cutoff}):
-                lost.append(LostRun(run_id, as_of.date(), scenario, tables))
+                lost.append(LostRun(*run, tables))
             else:
                 kept += 1
-    return Plan(work, lost, kept)
-
-
-_RUN = ["run_id", "as_of", "scenario"]
+    return lost, kept
 
 
 def carry_out(lake: Lake, plan: Plan, say: Callable[[str], None]) -> None:
@@ -103,16 +109,16 @@ def _small_files(history: History) -> int:
     return sum(count for count in counts.values() if count > 1)
 
 
-def _files_read(job: Any, histories: Mapping[str, History]) -> list[tuple[str, DataFile]]:
-    """The data files behind one row of `runs`, each with its table's name."""
+def _files_of(job: PastJob, histories: Mapping[str, History]) -> list[tuple[str, DataFile]]:
+    """The data files that a job read or wrote, each with its table's name."""
     own = {
-        "as_of": [str(job.as_of.date())],
+        "as_of": [str(job.as_of)],
         "scenario": [job.scenario],
-        "bank_id": list(json.loads(job.configuration)["banks"]),
+        "bank_id": list(json.loads(job.settings)["banks"]),
     }
     return [
         (name, file)
-        for name, version in json.loads(job.table_versions).items()
+        for name, version in [*job.read.items(), *job.written.items()]
         if version is not None and name in histories
         for file in histories[name].files
         if file.added <= version < file.removed

@@ -19,7 +19,7 @@ def jars(
     from creditlake.config.platform import SparkSettings
     from creditlake.session import fetch_jars
 
-    found = fetch_jars(SparkSettings(ivy_settings=ivy_settings and str(ivy_settings)))
+    found = fetch_jars(SparkSettings(ivy_settings=str(ivy_settings) if ivy_settings else None))
     copies = {Path(jar): folder.absolute() / Path(jar).name for jar in found}
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -67,4 +67,5 @@ def _describe(plan: Plan, keep_days: int | None) -> None:
     typer.echo(f"Runs that could no longer be repeated: {len(plan.lost_runs)}")
     for run in plan.lost_runs:
         about = f"as of {run.as_of}, scenario {run.scenario}"
-        typer.echo(f"  {run.run_id}  {about}, which read old {', '.join(run.tables)}")
+        more = f" and {len(run.tables) - 3} more" if len(run.tables) > 3 else ""
+        typer.echo(f"  {run.run_id}  {about}: needs old {', '.join(run.tables[:3])}{more}")

@@ -14,6 +14,7 @@ from creditlake.lake import Lake
 from creditlake.maintenance import carry_out, plan_maintenance
 from creditlake.runner import _now, _record, open_lake
 from creditlake.tables.inputs import EXPOSURES
+from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.quality import PENDING_WRITES
 from creditlake.tables.runs import LAKE_FORMAT
 from tests.commands import creditlake
@@ -91,6 +92,16 @@ def test_just_the_announced_runs_are_lost(lake, tmp_path):
     # The files that `new` read have just been merged, so they are the next to go.
     plan = plan_maintenance(lake, 0)
     assert ([run.run_id for run in plan.lost_runs], plan.kept_runs) == (["new"], 1)
+
+
+def test_a_run_is_lost_with_the_results_that_a_repeat_is_checked_against(lake, tmp_path):
+    for run_id in ("replaced", "current"):
+        run = Run(configure(tmp_path), run_id, lake, None, print)
+        row = {"bank_id": "alpha", "model": "m", "measure": "std", "level": None, "value": 1}
+        run.write(PORTFOLIO_RISK, pd.DataFrame([row]).reindex(columns=PORTFOLIO_RISK.names))
+        _record("portfolio", run, _now(), "done", None)
+    lost = {run.run_id: run.tables for run in plan_maintenance(lake, 0).lost_runs}
+    assert lost == {"old": ["exposures"], "replaced": ["portfolio_risk"]}
 
 
 def test_a_file_that_a_restore_brought_back_stays(lake, tmp_path):
