@@ -7,6 +7,7 @@ is made once, stays current, and can be dropped without touching the data.
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from creditlake.errors import ConfigurationError, CreditlakeError
@@ -34,6 +35,8 @@ def register_tables(
         ) from error
     if added:
         say(f"Registered in {database}: {', '.join(added)}")
+        if "." not in database and (limit := _limit_of_default_catalog(spark)):
+            say(f"  warning: {limit} To share the tables, give Spark your metastore's settings.")
     if foreign:
         raise ConfigurationError(
             f"The tables are written, but in {database} these names already stand for something "
@@ -59,6 +62,14 @@ def _register(spark: SparkSession, lake: Lake, database: str) -> tuple[list[str]
             spark.catalog.createTable(name, location, "delta", description=table.comment)
             added.append(table.name)
     return added, foreign
+
+
+def _limit_of_default_catalog(spark: SparkSession) -> str | None:
+    if spark.conf.get("spark.sql.catalogImplementation") != "hive":
+        return "This session has no metastore, so its catalog ends with it."
+    if (folder := Path("metastore_db").absolute()).is_dir():
+        return f"Spark keeps a metastore in {folder}, for sessions that start beside it."
+    return None
 
 
 def _location(spark: SparkSession, name: str) -> str | None:

@@ -35,7 +35,7 @@ def spark_session(settings: SparkSettings) -> SparkSession:
     from pyspark.sql import SparkSession
     from pyspark.sql.utils import is_remote
 
-    if is_remote():
+    if is_remote() or "SPARK_REMOTE" in os.environ:
         raise ConfigurationError(
             "creditlake needs Spark's own JVM, which Spark Connect does not offer. Run it under "
             "spark-submit or in a classic session, with SPARK_REMOTE unset."

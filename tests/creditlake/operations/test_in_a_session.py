@@ -70,6 +70,15 @@ def test_registering_again_changes_nothing(ran, spark):
     assert said == []
 
 
+def test_a_dropped_entry_comes_back_with_a_word_on_a_passing_catalog(ran, spark):
+    said = []
+    spark.sql("DROP TABLE risk.expected_losses")
+    register_tables(spark, open_lake(ran[0]), "risk", said.append)
+    assert said[0] == "Registered in risk: expected_losses"
+    assert "ends with it" in said[1]
+    assert len(stored(ran[0], "expected_losses")) == 1
+
+
 def test_another_lakes_entries_are_left_alone(ran, spark, tmp_path):
     other = configure(tmp_path)
     store_inputs(other, "alpha")
@@ -89,6 +98,12 @@ def test_executors_without_this_release_are_refused(spark, monkeypatch, tmp_path
     python.chmod(0o755)
     monkeypatch.setattr(spark.sparkContext, "pythonExec", str(python))
     with pytest.raises(creditlake.CreditlakeError, match=r"has creditlake 0\.0\.1"):
+        spark_session(SparkSettings())
+
+
+def test_spark_connect_is_refused(monkeypatch):
+    monkeypatch.setenv("SPARK_REMOTE", "local")
+    with pytest.raises(creditlake.CreditlakeError, match="SPARK_REMOTE unset"):
         spark_session(SparkSettings())
 
 
