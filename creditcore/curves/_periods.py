@@ -24,7 +24,9 @@ def period_edges(
         return _by_calendar(np.asarray(maturity, dtype="datetime64[D]"), frequency, valued_on)
     if np.asarray(maturity).dtype.kind in "MO":
         raise ValueError("A maturity that is a date needs valued_on. Pass that day, or years.")
-    years, frequency = np.broadcast_arrays(checked("maturity", maturity, 1e-6, MAX_YEARS), frequency)
+    years, frequency = np.broadcast_arrays(
+        checked("maturity", maturity, 1e-6, MAX_YEARS), frequency
+    )
     counts = np.ceil(years * frequency - 1e-9).astype(np.int64)
     edges = years[:, None] - _periods_left(counts) / frequency[:, None]
     edges[:, 0] = np.minimum(edges[:, 0], 0)

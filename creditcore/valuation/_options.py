@@ -1,4 +1,4 @@
-"""A secured loan as its promised payments, less the borrower's options to default and to prepay."""
+"""A secured loan as its payments, less the borrower's options to default and to prepay."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class Decisions:
         return np.asarray((1 - self._terms.recourse) * self.sale_factors[date] * shortfall)
 
     def default_gain(self, date: int | np.ndarray, net: Floats, shortfall: Floats) -> Floats:
-        """What a default saves, given the collateral's `net` worth then and the sale's shortfall."""
+        """What a default saves, given the collateral's `net` worth and the sale's shortfall."""
         forfeited = 0 if self._defaulted else np.maximum(net - self.owed[date], 0)
         given_up = self.claim[date] * self.sale_factors[date] + forfeited * self.factors[date]
         return np.asarray(self.to_pay[date] - given_up + self.loss(date, shortfall))

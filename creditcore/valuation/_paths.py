@@ -53,5 +53,7 @@ def _matrix(loan: SecuredLoan) -> Floats:
     if matrix.shape != (count, count) or not np.allclose(
         [matrix - matrix.T, np.diag(np.diag(matrix) - 1)], 0
     ):
-        raise ValueError(f"correlation must be symmetric, {count} by {count}, with a unit diagonal.")
+        raise ValueError(
+            f"correlation must be symmetric, {count} by {count}, with a unit diagonal."
+        )
     return matrix

@@ -129,4 +129,6 @@ def _option(excess: Floats, deviation: Floats) -> Floats:
     """Bachelier's E[max(excess + deviation·Z, 0)]."""
     excess, deviation = np.maximum(excess, -1e6), np.maximum(deviation, 1e-100)
     score = excess / deviation
-    return np.asarray(excess * ndtr(score) + deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi))
+    return np.asarray(
+        excess * ndtr(score) + deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+    )

@@ -110,10 +110,14 @@ class _Simulation:
         if delay:
             forwards = self.sale_forwards[:, date, None] * state
             total = np.maximum(forwards.sum(axis=0), 1e-100)
-            risks = forwards / total * self.paths.volatilities(state, dates.years[[date]] + delay / 2)
+            risks = (
+                forwards / total * self.paths.volatilities(state, dates.years[[date]] + delay / 2)
+            )
             variance = np.maximum((risks * (self.paths.correlation @ risks)).sum(axis=0), 0)
             # Claims on one asset cannot reach another.
-            senior = np.minimum(self.senior, forwards).sum(axis=0) if len(state) > 1 else self.senior[0]
+            senior = (
+                np.minimum(self.senior, forwards).sum(axis=0) if len(state) > 1 else self.senior[0]
+            )
             short = shortfall(total, dates.claim[date], senior, np.sqrt(variance * delay))
         return dates.default_gain(date, net, short)
 

@@ -34,7 +34,9 @@ def trinomial_tree(loan: SecuredLoan, steps: int = 1000) -> OptionValue:
             ahead = np.where(acts, [gain, dates.loss(date, short[date]), ones, 0 * ones], ahead)
         ahead = tree.roll_back(ahead, now, now[0] - (dates.years[date - 1] if date else 0))
     gain, loss, defaults, prepays = ahead[:, len(tree.nodes) // 2].tolist()
-    return OptionValue(dates.riskless_value - gain, 0, dates.riskless_value, loss, defaults, prepays)
+    return OptionValue(
+        dates.riskless_value - gain, 0, dates.riskless_value, loss, defaults, prepays
+    )
 
 
 class _Tree:
@@ -55,7 +57,9 @@ class _Tree:
     def net(self, years: Floats) -> Floats:
         """What a sale would leave after its costs and the senior claims."""
         price = self._asset.value * self._loan.growth(years)[0] * self.nodes
-        return np.asarray(np.maximum(price * (1 - self._loan.enforcement.cost) - self._asset.senior, 0))
+        return np.asarray(
+            np.maximum(price * (1 - self._loan.enforcement.cost) - self._asset.senior, 0)
+        )
 
     def roll_back(self, values: Floats, years: Floats, span: float) -> Floats:
         """The expectation, `span` earlier, of rows of `values` that are dated `years`."""
