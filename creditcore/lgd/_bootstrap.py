@@ -13,9 +13,9 @@ from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
 
 Smoothing: TypeAlias = Literal["none", "imputed", "estimate"]
 
-_DRAWS_AT_ONCE = 2**15
-_RESAMPLES_AT_ONCE = 2**10
-_LARGEST_BLOCK = 2**12
+_DRAWS_AT_ONCE = 2**16
+_RESAMPLES_AT_ONCE = 2**11
+_LARGEST_BLOCK = 2**8  # its pairs are numbered by 16 bits
 
 
 def long_run_lgd(
@@ -104,28 +104,33 @@ def _means(sample: Sample, known: Ints, rng: np.random.Generator) -> Floats:
 def _sums(values: NDArray[Any], counts: Ints, rng: np.random.Generator) -> NDArray[Any]:
     """For each of `counts`, the sum of so many draws with replacement from `values`.
 
-    A multinomial shares the draws among blocks whose sizes are powers of two. Within a block, 16
-    random bits are an exactly uniform index, so one call of the generator gives four, and the
-    block stays in the processor's cache.
+    A multinomial shares the draws among blocks whose sizes are powers of two. A table of the sums
+    of all of a block's pairs stays in the processor's cache, and 16 random bits are an exactly
+    uniform place in it. So one look-up makes two draws, and one call of the generator eight.
     """
     totals = np.zeros(len(counts), dtype=values.dtype)
     left, rest = counts, values
+    # Reused, since fresh memory for each batch would cost more than the draws.
+    places, drawn = np.empty(0, dtype=np.intp), values[:0]
     while len(rest):
         size = min(1 << (len(rest).bit_length() - 1), _LARGEST_BLOCK)
         here = rng.binomial(left, size / len(rest))
         block, rest, left = rest[:size], rest[size:], left - here
-        drawing, together = np.flatnonzero(here), _DRAWS_AT_ONCE // size
-        # Reused, since fresh memory for each batch would cost more than the draws.
-        room = min(together, len(drawing)) * here.max()
-        places, drawn = np.empty(room, dtype=np.intp), np.empty(room, dtype=values.dtype)
-        for batch in batches(len(drawing), together):
+        totals += (here & 1) * block[rng.integers(size, size=len(here))]
+        table, pairs = np.add.outer(block, block).ravel(), here >> 1
+        drawing = np.flatnonzero(pairs)
+        for batch in batches(len(drawing), 2 * _DRAWS_AT_ONCE // size):
             rows = drawing[batch]
-            ends = np.cumsum(here[rows])
-            count = ends[-1]
+            own = pairs[rows]
+            ends = own.cumsum()
+            count = int(ends[-1])
+            if count > len(places):
+                room = count + count // 16
+                places, drawn = np.empty(room, np.intp), np.empty(room, values.dtype)
             bits = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count]
-            np.bitwise_and(bits, size - 1, out=places[:count])
-            block.take(places[:count], mode="wrap", out=drawn[:count])
-            totals[rows] += np.add.reduceat(drawn[:count], ends - here[rows])
+            places[:count] = bits if size == _LARGEST_BLOCK else bits & (len(table) - 1)
+            table.take(places[:count], mode="wrap", out=drawn[:count])
+            totals[rows] += np.add.reduceat(drawn[:count], ends - own)
     return totals
 
 

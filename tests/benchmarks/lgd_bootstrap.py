@@ -13,14 +13,15 @@ from creditcore.lgd import bootstrap_lgd
 DEFAULTS, RESAMPLES = 100_000, 2000
 
 
-def seconds(call):
-    """The least CPU time of three calls, and the result."""
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        result = call()
-        times.append(time.process_time() - started)
-    return min(times), result
+def seconds(calls):
+    """The least CPU time of each call, and its result. They take turns, to meet the same load."""
+    times, results = {name: [] for name in calls}, {}
+    for _ in range(4):
+        for name, call in calls.items():
+            started = time.process_time()
+            results[name] = call()
+            times[name].append(time.process_time() - started)
+    return {name: (min(times[name]), results[name]) for name in calls}
 
 
 def peak_megabytes(call):
@@ -47,8 +48,10 @@ def main():
         ).confidence_interval
 
     # Unbatched, SciPy holds every resample at once: it gets the best of several batch sizes.
-    (theirs, interval), batch = min((seconds(partial(baseline, b)), b) for b in (1, 10, 100))
-    ours, found = seconds(partial(bootstrap_lgd, episodes, resamples=RESAMPLES))
+    calls = {batch: partial(baseline, batch) for batch in (1, 10, 100)}
+    timed = seconds(calls | {"ours": partial(bootstrap_lgd, episodes, resamples=RESAMPLES)})
+    batch = min(calls, key=timed.get)
+    (theirs, interval), (ours, found) = timed[batch], timed["ours"]
     print(f"{DEFAULTS:,} defaults, {RESAMPLES:,} resamples, CPU time")
     print(f"scipy, batch={batch}: {theirs:.2f} s, ({interval.low:.5f}, {interval.high:.5f})")
     print(f"bootstrap_lgd: {ours:.2f} s, ({found.lower:.5f}, {found.upper:.5f})")
