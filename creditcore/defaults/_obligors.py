@@ -31,7 +31,8 @@ def obligor_defaults(
         return np.bincount(of, values.to_numpy(dtype=np.float64), count)[:count].astype(np.float64)
 
     def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-        return np.divide(above, below, out=np.full(count, np.nan), where=below > 0)
+        ratios: np.ndarray = above / np.where(below > 0, below, np.nan)
+        return ratios
 
     ead = total(episodes["ead"])
     loss = total((episodes["ead"] * episodes["lgd_raw"]).where(episodes["ead"] > 0, 0))

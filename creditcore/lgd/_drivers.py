@@ -74,7 +74,7 @@ class Coding:
             return cls(driver)
         counts = values.value_counts().sort_index()
         base = driver.base if driver.base in counts.index else counts.idxmax()
-        return cls(driver, (base, *counts.index.drop(base)))
+        return cls(driver, (str(base), *counts.index.drop(base)))
 
     @property
     def terms(self) -> list[str]:

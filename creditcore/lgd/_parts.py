@@ -77,9 +77,9 @@ class Fitter:
             dropped[weakest.driver] = ("eliminated", chances[weakest])
             del blocks[weakest]
 
-        restore = np.kron(np.eye(len(equations)), restore)
-        estimates = restore @ fit.coefficients
-        errors = np.sqrt(np.maximum(np.diag(restore @ fit.covariance @ restore.T), 0))
+        in_units = np.kron(np.eye(len(equations)), restore)
+        estimates = in_units @ fit.coefficients
+        errors = np.sqrt(np.maximum(np.diag(in_units @ fit.covariance @ in_units.T), 0))
         with np.errstate(all="ignore"):
             figures = zip(estimates, errors, chdtrc(1, (estimates / errors) ** 2), strict=True)
         names = [("intercept", None), *((t, c.driver.name) for c in blocks for t in c.terms)]

@@ -38,9 +38,9 @@ class Uncertainty(Section):
 
 
 class Alteration(Section):
-    foreclosure_factor: float | None = Field(None, ge=0, le=2)
-    legal_cost: float | None = Field(None, ge=0, le=1)
-    foreclosure_cost: float | None = Field(None, ge=0, le=1)
+    foreclosure_factor: float | None = Field(default=None, ge=0, le=2)
+    legal_cost: float | None = Field(default=None, ge=0, le=1)
+    foreclosure_cost: float | None = Field(default=None, ge=0, le=1)
 
 
 class DriverSettings(Section):

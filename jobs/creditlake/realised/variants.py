@@ -59,7 +59,7 @@ class Variants:
 
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
         """The episodes of each variant. Those of `base` carry their monthly `recoveries`."""
-        parts = []
+        parts: list[pd.DataFrame] = []
         for name, variant in self.named.items():
             number = self.definitions.index(variant.definition)
             own = found[found["registered"] | (found["definition"] == number)]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
 from creditlake.config.lgd import LgdEstimation
@@ -34,7 +35,7 @@ def score_live_book(
     def adapter(rows: pd.DataFrame) -> pd.DataFrame:
         return score(by_cell, settings, rows)
 
-    scores = F.pandas_udf(adapter, "lgd double, note string")  # type: ignore[call-overload]
+    scores = pandas_udf(adapter, "lgd double, note string")  # type: ignore[call-overload]
     rows = with_live_drivers(
         run, live.withColumn("ead", F.lit(None).cast("double")), episodes, name
     )
