@@ -16,8 +16,8 @@ FewRows = Annotated[int, Field(ge=1, le=20)]
 
 class Incomplete(Section):
     treatment: Literal["ignore", "scaled", "random"] = "ignore"
-    beta: float = Field(1, ge=0, le=10)
-    sd: float | None = Field(None, ge=0, le=2)
+    beta: float = Field(default=1, ge=0, le=10)
+    sd: float | None = Field(default=None, ge=0, le=2)
     warn_share: Share = 0.25
 
     @model_validator(mode="after")
@@ -33,8 +33,8 @@ class Uncertainty(Section):
     methods: tuple[Literal["bootstrap", "smoothed_median", "normal_mixture"], ...] = ()
     delete_k: tuple[FewRows, ...] = ()
     add_k: tuple[FewRows, ...] = ()
-    resamples: int = Field(2000, ge=100, le=1_000_000)
-    max_samples: int = Field(30_000, ge=100, le=1_000_000)
+    resamples: int = Field(default=2000, ge=100, le=1_000_000)
+    max_samples: int = Field(default=30_000, ge=100, le=1_000_000)
 
 
 class Alteration(Section):
@@ -74,17 +74,17 @@ class ModelSettings(Section):
 
 class Holdout(Section):
     by: Literal["obligor", "time"] = "obligor"
-    share: float = Field(0.3, gt=0, lt=1)
+    share: float = Field(default=0.3, gt=0, lt=1)
 
 
 class DownturnSettings(Section):
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] = ()
     add_on: Share = 0.15
-    min_defaults: int = Field(20, ge=1)
+    min_defaults: int = Field(default=20, ge=1)
 
 
 class MarginSettings(Section):
-    confidence: float = Field(0.95, gt=0.5, le=0.99)
+    confidence: float = Field(default=0.95, gt=0.5, le=0.99)
     data: Share = 0
     method: Share = 0
 
@@ -99,15 +99,15 @@ class LgdEstimation(Section):
     incomplete: Incomplete = Incomplete()
     cures: Literal["together", "separate"] = "together"
     interval: Literal["formula", "bootstrap"] = "formula"
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     non_cure_windows: tuple[Months, ...] = (12,)
     uncertainty: Uncertainty = Uncertainty()
     sensitivity: dict[Name, Alteration] = {}
     drivers: dict[Name, DriverSettings] = {}
-    driver_lag_months: int = Field(12, ge=0, le=1200)
+    driver_lag_months: int = Field(default=12, ge=0, le=1200)
     models: dict[Name, ModelSettings] = {}
-    significance: float | None = Field(0.05, gt=0, le=1)
-    rows_per_term: float = Field(5, ge=1)
+    significance: float | None = Field(default=0.05, gt=0, le=1)
+    rows_per_term: float = Field(default=5, ge=1)
     holdout: Holdout = Holdout()
     score_with: Name | None = None
     downturn: DownturnSettings | None = None

@@ -17,19 +17,19 @@ MAX_VARIANTS = 100
 
 
 class DefaultPolicy(Section):
-    days_past_due: int = Field(90, ge=1)
-    min_amount: float = Field(0, ge=0)
+    days_past_due: int = Field(default=90, ge=1)
+    min_amount: float = Field(default=0, ge=0)
     min_share: Share = 0
     level: Literal["obligor", "facility"] = "obligor"
     statuses: tuple[TriggerStatus, ...] = ("forborne", "unlikely_to_pay", "written_off")
-    refinancing_days_past_due: int | None = Field(None, ge=1)
+    refinancing_days_past_due: int | None = Field(default=None, ge=1)
 
 
 class CurePolicy(Section):
-    probation_months: int = Field(3, ge=1, le=1200)
-    max_days_past_due: int = Field(30, ge=0)
-    merge_months: int = Field(9, ge=0, le=1200)
-    forborne_probation_months: int | None = Field(None, ge=1, le=1200)
+    probation_months: int = Field(default=3, ge=1, le=1200)
+    max_days_past_due: int = Field(default=30, ge=0)
+    merge_months: int = Field(default=9, ge=0, le=1200)
+    forborne_probation_months: int | None = Field(default=None, ge=1, le=1200)
 
     @model_validator(mode="after")
     def _no_shorter_after_forbearance(self) -> Self:
@@ -39,12 +39,12 @@ class CurePolicy(Section):
 
 
 class LgdPolicy(Section):
-    discount_rate: float = Field(0.05, gt=-1, le=1)
+    discount_rate: float = Field(default=0.05, gt=-1, le=1)
     cured: Literal["zero", "balance"] = "zero"
-    horizon_months: int | None = Field(None, ge=0, le=1200)
+    horizon_months: int | None = Field(default=None, ge=0, le=1200)
     horizon_from: Literal["default", "write_off"] = "default"
     effective_recovery: float | Literal["accounts"] = 1.0
-    foreclosure_factor: float = Field(1, ge=0, le=2)
+    foreclosure_factor: float = Field(default=1, ge=0, le=2)
     legal_cost: Share = 0
     foreclosure_cost: Share = 0
     discounting: Literal["fixed", "contract", "reference", "zero_curve"] = "fixed"
