@@ -18,6 +18,8 @@ from creditcore.ratings._firms import (
     expected_default_frequency,
     merton,
 )
+from creditcore.ratings._hazards import HazardCurve
+from creditcore.ratings._implied_hazards import hazards_from_bonds, hazards_from_cds
 from creditcore.ratings._long_run import long_run_pd, worst_years, yearly_default_rates
 from creditcore.ratings._migrations import (
     CLOSED,
@@ -37,6 +39,7 @@ __all__ = [
     "MOST_VOLATILITY",
     "UNRATED",
     "Firm",
+    "HazardCurve",
     "NoEstimate",
     "PointScale",
     "Rate",
@@ -51,6 +54,8 @@ __all__ = [
     "expected_default_frequency",
     "fit_scorecard",
     "grade_pds",
+    "hazards_from_bonds",
+    "hazards_from_cds",
     "jeffreys_test",
     "long_run_pd",
     "merton",

@@ -52,6 +52,7 @@ class SecuredLoanValue:
     _carry: Floats
     _volatility: Floats
     _years: Floats
+    _uncovered: Floats
 
     @property
     def pd(self) -> Floats:
@@ -76,7 +77,7 @@ class SecuredLoanValue:
     def delta(self) -> Floats:
         """By the collateral."""
         upper, lower = (ndtr(distance - self._deviation) for distance in self._distances)
-        return np.asarray(self.discount_factor * self._growth * (upper - lower))[()]
+        return self.discount_factor * self._growth * self._uncovered * (upper - lower)
 
     @property
     def gamma(self) -> Floats:
@@ -117,7 +118,7 @@ class SecuredLoanValue:
     @cached_property
     def _bend(self) -> Floats:
         upper, lower = (np.exp(-0.5 * (d - self._deviation) ** 2) for d in self._distances)
-        return np.asarray((lower - upper) / np.sqrt(2 * np.pi))
+        return np.asarray(self._uncovered * (lower - upper) / np.sqrt(2 * np.pi))
 
 
 def secured_loan_value(
@@ -129,6 +130,8 @@ def secured_loan_value(
     years: ArrayLike,
     senior: ArrayLike = 0,
     carry: ArrayLike = 0,
+    cost: ArrayLike = 0,
+    recourse: ArrayLike = 0,
 ) -> SecuredLoanValue:
     """A loan that pays min(max(A − C, 0), D) after `years`. The arguments broadcast.
 
@@ -137,12 +140,15 @@ def secured_loan_value(
 
         value = e^(−rT)·{D − (D + C)·Φ(d₁) + F·[Φ(d₁ − s) − Φ(d₃ − s)] + C·Φ(d₃)}
         d₁ = ln((D + C)/F)/s + s/2,   d₃ = ln(C/F)/s + s/2
+
+    The sale costs the share `cost` of A, and the share `recourse` of a shortfall is made good.
     """
     assets, claim = checked("collateral", collateral, low=0), checked("claim", claim, low=0)
     senior, years = checked("senior", senior, low=0), checked("years", years, 0, 200)
     rate, carry = checked("rate", rate, -1, 2), checked("carry", carry, -1, 2)
     volatility = checked("volatility", volatility, 0, 10)
-    growth, factor = np.exp((rate - carry) * years), np.exp(-rate * years)
-    loss = shortfall(assets * growth, claim, senior, volatility * np.sqrt(years))[()]
-    terms = (assets, claim, senior, rate, carry, volatility, years)
+    growth = np.exp((rate - carry) * years) * (1 - checked("cost", cost, 0, 1))
+    factor, uncovered = np.exp(-rate * years), 1 - checked("recourse", recourse, 0, 1)
+    loss = uncovered * shortfall(assets * growth, claim, senior, volatility * np.sqrt(years))
+    terms = (assets, claim, senior, rate, carry, volatility, years, uncovered)
     return SecuredLoanValue(factor * (claim - loss), loss, factor, growth, *terms)
