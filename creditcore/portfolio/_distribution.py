@@ -180,17 +180,19 @@ def verified(
         negative_mass=abs(sum(float(np.minimum(probability[run], 0).sum()) for run in runs)),
         rounding_shift=mean / unrounded_mean - 1 if unrounded_mean > 0 else 0.0,
     )
-    sound = (
-        abs(checks.mass_error) < 1e-8
-        and abs(found - mean) <= 1e-7 * mean + 1e-12 * loss[-1]
-        and checks.negative_mass < 1e-8
+    if not abs(checks.mass_error) < 1e-8:
+        fault = f"its probabilities add up to {mass:.12g}, not to 1"
+    elif not abs(found - mean) <= 1e-7 * mean + 1e-12 * loss[-1]:
+        fault = f"its mean is {found:.12g}, where the book's expected loss is {mean:.12g}"
+    elif not checks.negative_mass < 1e-8:
+        fault = f"it has negative probabilities, {checks.negative_mass:.3g} in all"
+    else:
+        return checks
+    raise AccuracyError(
+        f"The loss distribution is withheld, since {fault}. The fault is in the computation, not "
+        "in the data. To compute it on another grid, set points to 16384, or set a unit. Please "
+        "report the model and this message."
     )
-    if not sound:
-        raise AccuracyError(
-            f"The loss distribution failed its own checks and is withheld: {checks}. "
-            "Try more points or a milder dependence, and please report the book and the model."
-        )
-    return checks
 
 
 def warn_of_grid(checks: Checks) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from creditcore._arrays import Floats, Ints
-from creditcore.portfolio._cells import Cells
+from creditcore.portfolio._cells import Cells, on_lattice
 from creditcore.portfolio._dependence import Dependence
 from creditcore.portfolio._granular import Moments, Octaves
 from creditcore.portfolio._grid import Grid, lay_out
@@ -121,8 +121,9 @@ def _conditional_laws(
         else:
             transform, certain = names.transform(q, logarithm, smoothing, careful)
             shift += certain
-        whole = np.floor(shift + 1e-7)
-        rest = np.where(shift - whole < 1e-7, 0, shift - whole)[:, None]
+        shift = on_lattice(shift, 1)
+        whole = np.floor(shift)
+        rest = (shift - whole)[:, None]
         if smooth:
             transform *= np.exp(-1j * rest * angle)
         elif rest.any():

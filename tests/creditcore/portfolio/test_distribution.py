@@ -208,17 +208,17 @@ def test_a_coarse_unit_keeps_the_mean_and_says_that_it_is_coarse():
 
 
 @pytest.mark.parametrize(
-    ("probability", "mean"),
+    ("probability", "mean", "fault"),
     [
-        ([0.5, 0.3, 0.1], 0.5 / 0.9),
-        ([0.5, 0.3, 0.2], 0.8),
-        ([0.7, -0.1, 0.4], 0.7),
-        ([np.nan] * 3, 1),
+        ([0.5, 0.3, 0.1], 0.5 / 0.9, "add up to 0.9,"),
+        ([0.5, 0.3, 0.2], 0.8, "mean is 0.7, where .* is 0.8"),
+        ([0.7, -0.1, 0.4], 0.7, "negative probabilities, 0.1 in all"),
+        ([np.nan] * 3, 1, "add up to nan"),
     ],
     ids=["mass", "mean", "sign", "nan"],
 )
-def test_a_distribution_that_fails_a_check_is_withheld(probability, mean):
-    with pytest.raises(AccuracyError, match="withheld"):
+def test_a_distribution_that_fails_a_check_is_withheld(probability, mean, fault):
+    with pytest.raises(AccuracyError, match=f"withheld, .*{fault}.* set points"):
         verified(np.arange(3.0), np.array(probability), mean, 1.0, mean)
 
 
