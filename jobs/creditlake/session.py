@@ -141,6 +141,8 @@ def _local_settings() -> dict[str, str]:
         "spark.sql.artifact.isolation.enabled": "false",
         "spark.sql.codegen.cache.maxEntries": "2000",
         "spark.sql.ui.explainMode": "simple",
+        # Noting where each column was built costs several calls to the JVM, and imports IPython.
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.maxPlanStringLength": "4096",
     }
 
