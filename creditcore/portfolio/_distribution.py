@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from creditcore._arrays import Floats, checked
 
 ACCURACY = 1e-3
+_FINER = "Raise points, or lower any unit you set."
 
 
 class CoarseGridWarning(UserWarning):
@@ -43,6 +44,7 @@ class LossDistribution:
     checks: Checks
     _blur: Floats = field(repr=False)  # how far the grid may have moved each point
     _none: float = field(default=0.0, repr=False)  # the exact probability of the least loss
+    _remedy: str = field(default=_FINER, repr=False)  # for a figure that the grid blurs
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -154,7 +156,7 @@ class LossDistribution:
             error, value = np.atleast_1d(error)[coarse], np.atleast_1d(value)[coarse]
             warnings.warn(
                 f"The grid is too coarse for 0.1%: a figure of {value[0]:,.6g} may be off by "
-                f"{error[0]:,.3g}. Raise points, or lower any unit you set.",
+                f"{error[0]:,.3g}. {self._remedy}",
                 CoarseGridWarning,
                 stacklevel=3,
             )
@@ -204,7 +206,7 @@ def warn_of_grid(checks: Checks) -> None:
     else:
         return
     warnings.warn(
-        f"The grid is too coarse for 0.1%: {fault}. Raise points, or lower any unit you set.",
+        f"The grid is too coarse for 0.1%: {fault}. {_FINER}",
         CoarseGridWarning,
         stacklevel=4,
     )

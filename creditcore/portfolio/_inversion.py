@@ -1,7 +1,7 @@
 """The FFT that inverts the generating function of Poisson defaults in gamma sectors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from creditcore.portfolio._summary import Tally, float_class
 
 _ROWS = 16
 _RARITY = 30.0  # the window leaves out e^−30 at each end
+_AT_LIMIT = "No grid is finer: a rare loss dwarfs the usual ones. Use a copula for this book."
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ def invert(
             result = _on_grid(sectors, step, mean, std, unrounded_mean)
             if result._is_within(ACCURACY / 4):
                 break
+        else:
+            result = result if points else replace(result, _remedy=_AT_LIMIT)
     warn_of_grid(result.checks)
     return result
 

@@ -33,7 +33,13 @@ class _Product:
     def times(self, q: Floats, change: Transform, count: Floats) -> None:
         """Multiply by (1 + q·change)^count for each column of `q` and live row of `change`."""
         for cell in np.flatnonzero(count > 1):
-            self.values *= (1 + q[:, cell, None] * change[cell]) ** count[cell]
+            base, power = q[:, cell, None] * change[cell], int(count[cell])
+            base += 1
+            while power:  # by squaring, which is many times faster than the complex power
+                if power & 1:
+                    self.values *= base
+                if power := power >> 1:
+                    base *= base
         # Three factors expand to eight terms, which one product of real matrices adds up.
         single = np.flatnonzero(count == 1)
         chances, changes = np.ones((len(q), 8)), np.ones((8, self.live.size), dtype=np.complex128)

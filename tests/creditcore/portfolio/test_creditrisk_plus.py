@@ -119,8 +119,8 @@ def test_a_dominant_name_is_resolved_or_warned_of():
     assert compound_poisson([*loss, 5e7], [*chance, 1e-9]).quantile(0.99) == pytest.approx(
         alone, rel=1e-3
     )
-    swamped = compound_poisson([*loss, 5e14], [*chance, 1e-9], points=2**16)
-    with pytest.warns(CoarseGridWarning, match="a figure of 0 may be off"):
+    swamped = compound_poisson([*loss, 5e14], [*chance, 1e-9])
+    with pytest.warns(CoarseGridWarning, match="a figure of 0 may be off .* Use a copula"):
         swamped.quantile(0.99)
     assert compound_poisson(loss, chance / 1000).quantile(0.99) == 0  # truly, so no warning
 

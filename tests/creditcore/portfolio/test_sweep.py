@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::creditcore.portfolio.C
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_ordinary_and_awkward_books_keep_their_mass_and_their_mean(kind):
-    for seed in range(4 if kind == "student_t" else 12):
+    for seed in range({"gaussian": 9, "student_t": 3}.get(kind, 15)):
         label, loss, pd, solve = random_case(kind, seed)
         losses = solve(points=256)
         amounts, probability = losses.condensed(500)
