@@ -18,7 +18,7 @@ from creditcore.portfolio._cells import Cells, on_lattice
 
 Transform: TypeAlias = NDArray[np.complex128]
 
-_TERMS = 8
+_TERMS = 12
 _AT_ONCE = 15
 _TOLERANCE = 1e-10
 
