@@ -3,20 +3,23 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
+from pyspark import inheritable_thread_target
 
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import Run
-from creditlake.portfolio._book import by_obligor, read_book
+from creditlake.portfolio._book import by_obligor, read_book, refuse_incomplete
+from creditlake.portfolio._census import CENSUS
 from creditlake.portfolio._contributions import Totals, write_contributions
 from creditlake.portfolio._estimates import estimate_dependence
 from creditlake.portfolio._facilities import irb_capital, with_discounted_loss
-from creditlake.portfolio._labels import checked_sectors
-from creditlake.portfolio._measures import Size, read_off
+from creditlake.portfolio._labels import checked_sectors, warn_of_unclassed
+from creditlake.portfolio._measures import read_off
 from creditlake.portfolio._methods import Method, method_for
 from creditlake.portfolio._reduce import Reducer, Summaries, reduce_book
 from creditlake.tables import POOLED, Table
@@ -38,20 +41,32 @@ def execute(run: Run) -> None:
             methods[name] = method_for(model, estimated.get(name), sectors)
         if model.kind == "monte_carlo":
             _check_scenarios(run, name, model.scenarios)
-    run.write(tables.EXPECTED_LOSSES, with_discounted_loss(run, book))
-    if settings.irb.segments:
-        run.write(tables.IRB_CAPITAL, irb_capital(run, book))
-    if not methods:
-        return
 
-    obligors = by_obligor(book)
+    obligors = by_obligor(book, settings.irb.segments)
     if any(model.contributions for model in settings.models.values()):
         obligors = run.keep(obligors)
-    reducers: list[Reducer] = [Size(), *(method.reducer for method in methods.values())]
+    reducers: list[Reducer] = [CENSUS, *(method.reducer for method in methods.values())]
     reducers += [
         m.counting().reducer for n, m in methods.items() if settings.models[n].nth_to_default
     ]
-    if totals := _write_measures(run, methods, reduce_book(obligors, reducers)):
+    if books := reduce_book(obligors, reducers):
+        census = books[POOLED][CENSUS]
+        if census.incomplete:
+            refuse_incomplete(run)
+        warn_of_unclassed(run, census.unclassed)
+
+    facilities = {tables.EXPECTED_LOSSES: with_discounted_loss(run, book)}
+    if settings.irb.segments:
+        facilities[tables.IRB_CAPITAL] = irb_capital(run, book)
+    # The executors write these while the driver solves the models.
+    with ThreadPoolExecutor(1) as meanwhile:
+        inherit = inheritable_thread_target(run.spark)  # no decorator if threads are not pinned
+        write = inherit(run.write) if callable(inherit) else run.write
+        writes = [meanwhile.submit(write, *each) for each in facilities.items()]
+        totals = _write_measures(run, methods, books)
+    for each in writes:
+        each.result()
+    if totals:
         write_contributions(run, book, obligors, totals)
 
 
@@ -66,6 +81,7 @@ def _write_measures(
             if bank != POOLED or len(books) > 2:  # the pool of one bank is that bank again
                 with _reporting(run, name, bank):
                     rows, total = _solve(run, name, method, summaries)
+                _check_ceiling(run, name, bank, rows[tables.PORTFOLIO_RISK], summaries[CENSUS].loss)
             for table, own in rows.items():
                 found[table].append(own.assign(bank_id=bank, model=name))
             if total is not None:
@@ -99,6 +115,19 @@ def _check_scenarios(run: Run, name: str, scenarios: int) -> None:
         )
 
 
+def _check_ceiling(run: Run, name: str, bank: str, risk: pd.DataFrame, ceiling: float) -> None:
+    """A Poisson obligor can default twice, which shows in a small or a weak book."""
+    highest = risk["value"][risk["measure"].isin(["var", "expected_shortfall"])].max()
+    is_poisson = run.conf.portfolio.models[name].kind in ("compound_poisson", "creditrisk_plus")
+    if is_poisson and highest > ceiling:
+        run.warn(
+            "loss_above_maximum",
+            f"Model {name} gives a loss of {highest:,.0f}, but all the obligors together can lose "
+            f"only {ceiling:,.0f}: it lets each default many times. Use a copula for this book.",
+            bank,
+        )
+
+
 @contextmanager
 def _reporting(run: Run, name: str, bank: str) -> Iterator[None]:
     """Turn the core's warnings and refusals into the run's, naming the model and the bank."""
@@ -110,7 +139,9 @@ def _reporting(run: Run, name: str, bank: str) -> Iterator[None]:
     except ValueError as error:
         raise ConfigurationError(f"{where}: {error}") from error
     except core.AccuracyError as error:
-        raise CreditlakeError(f"{where}: {error}") from error
+        raise CreditlakeError(
+            f"{where}: {error} Meanwhile, the other models run if this one is left out."
+        ) from error
     coarse = [each for each in caught if each.category is core.CoarseGridWarning]
     if coarse:
         run.warn("coarse_grid", f"Model {name}: {coarse[0].message}", bank)

@@ -1,5 +1,6 @@
 """The book: a row a facility, and from that a row an obligor."""
 
+from collections.abc import Collection
 from functools import reduce
 
 from pyspark.sql import DataFrame
@@ -11,13 +12,16 @@ from creditlake.tables.inputs import EXPOSURES
 from creditlake.tables.parameters import LIVE_PARAMETERS
 
 NO_SECTOR = "unspecified"
+SEPARATOR = "\x1f"
 _SHARED = ["bank_id", "obligor_id", "sector", "pd", "lgd", "ead"]
 
 
 def read_book(run: Run) -> DataFrame:
-    """Each bank's `exposures` if it sent any, and otherwise its live facilities."""
-    given = run.banks_with(EXPOSURES)
-    others = [bank for bank in run.conf.banks if bank not in given]
+    """Each bank's `exposures` if it sent any, and otherwise its live facilities.
+
+    A live facility's figures may be null: see `refuse_incomplete`.
+    """
+    given, others = run.banks_with(EXPOSURES), _live_banks(run)
     parts = []
     if given:
         parts.append(
@@ -29,7 +33,7 @@ def read_book(run: Run) -> DataFrame:
             )
         )
     if others and run.has(LIVE_PARAMETERS):
-        live = read_live_parameters(run, others)
+        live = run.read(LIVE_PARAMETERS, others)
         parts.append(live.select(*_SHARED, "facility_id", "segment", "in_default"))
     if not parts:
         raise NothingToDo("no bank has a live facility or has sent exposures")
@@ -38,20 +42,34 @@ def read_book(run: Run) -> DataFrame:
     return book.withColumns({"loss": loss, "expected_loss": F.col("pd") * loss})
 
 
-def by_obligor(book: DataFrame) -> DataFrame:
+def refuse_incomplete(run: Run) -> None:
+    """Stop, naming the assumptions that would give every live facility its figures."""
+    read_live_parameters(run, _live_banks(run))
+
+
+def _live_banks(run: Run) -> list[str]:
+    given = run.banks_with(EXPOSURES)
+    return [bank for bank in run.conf.banks if bank not in given]
+
+
+def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
     """An obligor's performing facilities as one loss, at the PD that keeps their expected loss.
 
     Its sector is that of the largest. An obligor with all of them in default stays, with nothing
-    at risk, so that its bank does too.
+    at risk, so that its bank does too. `classed` are the segments that have an IRB asset class.
     """
-    performing = ~F.col("in_default")
+    incomplete = F.isnull("expected_loss")
+    performing = ~F.col("in_default") & ~incomplete
     pd = F.when(performing, F.col("pd"))
+    unclassed = F.collect_set(F.when(~F.col("segment").isin(*classed), F.col("segment")))
     sums = book.groupBy("bank_id", "obligor_id").agg(
         *(F.sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n) for n in ("loss", "ead")),
         F.sum(pd * F.col("loss")).alias("expected_loss"),
         F.min(pd).alias("least_pd"),
         F.max(pd).alias("most_pd"),
         F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias("main"),
+        F.max(incomplete).alias("incomplete"),
+        (F.concat_ws(SEPARATOR, unclassed) if classed else F.lit("")).alias("unclassed"),
     )
     # The bounds keep a PD that all the facilities share free of rounding error.
     weighted = F.greatest(F.try_divide("expected_loss", "loss"), "least_pd")
@@ -62,4 +80,6 @@ def by_obligor(book: DataFrame) -> DataFrame:
         "ead",
         "loss",
         F.coalesce(F.least(weighted, "most_pd"), F.lit(0.0)).alias("pd"),
+        "incomplete",
+        "unclassed",
     )

@@ -1,7 +1,7 @@
 """What is read from one model's distribution of one book, as rows of the small tables."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from creditcore import portfolio as core
 from creditlake.config.portfolio import Model, Portfolio
+from creditlake.portfolio._census import CENSUS
 from creditlake.portfolio._methods import Method
 from creditlake.portfolio._reduce import Summaries
 from creditlake.tables import Table
@@ -21,17 +22,6 @@ from creditlake.tables.portfolio import (
 )
 
 
-@dataclass(frozen=True)
-class Size:
-    """The reducer that counts a book's obligors and its EAD."""
-
-    def reduce(self, obligors: pd.DataFrame) -> tuple[int, float]:
-        return int((obligors["ead"] > 0).sum()), float(obligors["ead"].sum())
-
-    def merge(self, parts: Sequence[tuple[int, float]]) -> tuple[int, float]:
-        return sum(part[0] for part in parts), sum(part[1] for part in parts)
-
-
 def read_off(
     losses: core.LossDistribution,
     settings: Portfolio,
@@ -40,7 +30,7 @@ def read_off(
     summaries: Summaries,
 ) -> dict[Table, pd.DataFrame]:
     """The rows of each table, without `bank_id` and `model`."""
-    summary, (obligors, ead) = summaries[method.reducer], summaries[Size()]
+    summary, ead = summaries[method.reducer], summaries[CENSUS].ead
     sample = summary if isinstance(summary, core.SimulatedLosses) else None
     loss, probability = losses.condensed(settings.distribution_rows)
     cumulative = np.minimum(np.cumsum(probability), 1)
@@ -48,7 +38,7 @@ def read_off(
     errors = [losses.grid_error(level) / value for level, value in quantiles.items() if value > 0]
     checks = {
         **asdict(losses.checks),
-        "obligors": obligors,
+        "obligors": summaries[CENSUS].obligors,
         "ead": ead,
         "grid_error": max(errors, default=0.0),
         "poisson_error_bound": summary.error_bound if model.kind == "compound_poisson" else None,

@@ -11,6 +11,7 @@ import pandas as pd
 from creditcore import portfolio as core
 from creditcore._arrays import Floats
 from creditlake.config import portfolio as settings
+from creditlake.portfolio._book import SEPARATOR
 from creditlake.portfolio._reduce import Reducer
 
 Contributor: TypeAlias = Callable[[pd.DataFrame], core.Contributions]
@@ -197,5 +198,5 @@ class _Scenarios:
 
 def _drawn(obligors: pd.DataFrame, counts: bool) -> tuple[Floats, Any, Any, Any]:
     # Identifiers are unique within a bank only, and no bank's name holds a control character.
-    names = obligors["bank_id"] + "\x1f" + obligors["obligor_id"]
+    names = obligors["bank_id"] + SEPARATOR + obligors["obligor_id"]
     return _loss(obligors, counts), obligors["pd"], names, obligors["sector"]

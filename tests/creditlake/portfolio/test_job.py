@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from creditcore import portfolio as core
-from creditlake.errors import ConfigurationError
+from creditcore.portfolio import _loss
+from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import Run
-from creditlake.portfolio import OUTPUTS
+from creditlake.portfolio import OUTPUTS, execute
 from creditlake.portfolio._book import by_obligor, read_book
 from creditlake.portfolio._methods import method_for
 from creditlake.portfolio._reduce import reduce_book
@@ -238,6 +239,14 @@ def test_checks_are_recorded(conf):
     assert abs(checks.mass_error) + abs(checks.mean_error) < 1e-9
 
 
+def test_a_poisson_loss_above_all_that_can_be_lost_is_warned_of(conf):
+    # Alpha can lose 6,800, but its obligor c defaults twice in one year of 214.
+    assert risk(conf, "poisson", "var", 0.999, "alpha") == pytest.approx(9600)
+    warned = stored(conf, "warnings", code="loss_above_maximum")
+    assert set(warned["bank_id"]) == {"alpha"}
+    assert warned["message"].str.contains("Model poisson .* only 6,800").any()
+
+
 def test_the_estimate_rests_on_full_years_and_is_what_the_model_uses(conf):
     (found,) = stored(conf, "dependence_estimates").itertuples()
     defaults = np.array(YEARLY_DEFAULTS)
@@ -278,6 +287,20 @@ def test_a_wrong_matrix_is_refused_before_anything_is_written(
     assert stored(conf, "expected_losses")["run_id"].tolist() == before
 
 
+def test_a_failed_self_check_names_the_model_the_bank_and_a_remedy(conf, folder, monkeypatch):
+    outcomes = _loss._outcomes
+
+    def leaking(loss, q):
+        losses, chances = outcomes(loss, q)
+        return losses, 0.999 * chances
+
+    monkeypatch.setattr(_loss, "_outcomes", leaking)
+    message = "models.independent, for beta: .* add up to 0.998001, .* set points"
+    with pytest.raises(CreditlakeError, match=message) as caught:
+        run_jobs(configure(folder, ["beta"]), ["portfolio"])
+    assert caught.value.exit_status == 1
+
+
 def test_a_rerun_replaces_its_rows_and_empties_what_is_no_longer_asked_for(conf, folder):
     before = stored(conf, "portfolio_risk", bank_id="beta", model="independent")["value"].tolist()
     alone = configure(
@@ -286,3 +309,16 @@ def test_a_rerun_replaces_its_rows_and_empties_what_is_no_longer_asked_for(conf,
     run_jobs(alone, ["portfolio"])
     assert stored(conf, "portfolio_risk")["value"].tolist() == before * 2
     assert stored(conf, "obligor_contributions").empty
+
+
+@pytest.mark.parametrize(("row", "name"), [(0, "pd"), (2, "lgd"), (3, "ead")])
+def test_a_missing_figure_stops_the_job_before_it_writes(spark, tmp_path, row, name):
+    conf, live = configure(tmp_path, ["alpha"]), LIVE.reindex(columns=LIVE_PARAMETERS.names)
+    live.loc[row, name] = None
+    run = a_run(conf, spark)
+    run.write(LIVE_PARAMETERS, live)
+    with pytest.raises(
+        ConfigurationError, match=f"cards.{name.replace('ead', 'leq')} .needed by 1"
+    ):
+        execute(run)
+    assert run.written == {LIVE_PARAMETERS.name}
