@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ class Table:
 
     name: str
     kind: Literal["input", "result", "log"]
-    comment: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()
+    # A table is known by its name, so one that comes back from an executor is still this one.
+    comment: str = field(compare=False)
+    columns: tuple[Column, ...] = field(compare=False)
+    key: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def stored_columns(self) -> tuple[Column, ...]:
