@@ -7,7 +7,7 @@ import importlib
 import json
 import sys
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
 import pandas as pd
@@ -21,8 +21,6 @@ from creditlake.lake import FORMAT_VERSION, Lake
 from creditlake.order import NEEDS, jobs_in_order
 from creditlake.tables import POOLED, all_tables
 from creditlake.tables.runs import JOB_STATUS, LAKE_FORMAT, RUNS, WARNINGS
-
-Pins = Mapping[str, int | None]
 
 
 def progress(message: str) -> None:
@@ -41,7 +39,6 @@ def run_jobs(
     conf: Configuration,
     only: Sequence[str] = (),
     say: Callable[[str], None] = progress,
-    pinned: Pins | None = None,
 ) -> str:
     """Run every job, or those in `only`, and return the run's id."""
     jobs = jobs_in_order(only)
@@ -55,7 +52,7 @@ def run_jobs(
             lake.append(LAKE_FORMAT, pd.DataFrame([row]))
         say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
         for job in jobs:
-            run = Run(conf, run_id, lake, engine, say, pinned or {}, engine.expect_rows)
+            run = Run(conf, run_id, lake, engine, say, expect_rows=engine.expect_rows)
             engine.expect_rows(lake.input_rows() if NEEDS[job] else None)
             try:
                 _check_earlier_jobs(job, run)
@@ -69,7 +66,7 @@ def run_jobs(
             refusals |= run.refusals
             if len(refusals) == len(conf.banks):
                 break
-        if conf.spark.catalog and pinned is None:
+        if conf.spark.catalog:
             register_tables(engine(), lake, conf.spark.catalog, say)
     if refusals:
         refusal = _as_one(list(refusals.values()))

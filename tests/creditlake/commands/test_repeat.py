@@ -99,6 +99,16 @@ def test_vacuumed_history_is_never_a_match(conf, first, tmp_path, name, hint):
     assert hint in done.err
 
 
+def test_spark_too_names_a_vacuum_as_the_cause_at_a_uri(conf, first, tmp_path):
+    table = DeltaTable(tmp_path / "lake" / "exposures")
+    table.delete()
+    assert table.vacuum(retention_hours=0, enforce_retention_duration=False, dry_run=False)
+    at_uri = write_conf(configure(tmp_path, lake=f"file://{conf.lake}"), tmp_path)
+    done = creditlake("repeat", at_uri, "--into", tmp_path / "again")
+    assert done.status == 1
+    assert "cannot be repeated" in done.err
+
+
 def test_a_wrong_request_says_why_and_writes_nothing(conf, first, tmp_path):
     path, run_id = write_conf(conf, tmp_path), first[1]
     skipped = stored(conf, "runs", job="realised")["run_id"].item()
