@@ -92,7 +92,7 @@ def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
         indent="  ",
     )
     total = {"kind": "net recovery", "present_value": episode["recovered"]}
-    _table(out, _FLOWS, [*episode["flows"], total])
+    _table(out, _FLOWS, episode["flows"] + [total] * (episode["lgd_raw"] is not None))
     if episode["lgd_raw"] is None:
         _say(out, "", f"EAD is {episode['ead']:,.2f}, and there is no LGD.", indent="  ")
     else:
