@@ -1,3 +1,4 @@
+import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -54,6 +55,19 @@ def demo(spark, tmp_path_factory):
     done = creditlake("demo", path.parent)
     assert done.status == 0, done.err
     return SimpleNamespace(path=path, conf=load_configuration(path), out=done.out, err=done.err)
+
+
+@pytest.fixture
+def mounted(spark):
+    """Gives a folder a URI that only Hadoop can follow, as one of HDFS or S3 is."""
+    hadoop = spark.sparkContext._jsc.hadoopConfiguration()
+
+    def mount(folder):
+        name = f"m{uuid.uuid4().hex}"
+        hadoop.set(f"fs.viewfs.mounttable.{name}.link./data", folder.parent.as_uri())
+        return f"viewfs://{name}/data/{folder.name}"
+
+    return mount
 
 
 def pytest_collection_modifyitems(items):

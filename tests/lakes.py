@@ -1,10 +1,12 @@
 """Setting up lakes for tests, and reading them back."""
 
+import datetime as dt
+
 import pandas as pd
 
 from creditlake.config import parse_configuration
 from creditlake.job import Run
-from creditlake.runner import _set_status, open_lake
+from creditlake.runner import _record, _set_status, new_run_id, open_lake
 from creditlake.tables import all_tables
 
 
@@ -44,3 +46,12 @@ def stored(conf, name, **equal):
 
 def month_ends(first, count):
     return pd.date_range(first, periods=count, freq="ME")
+
+
+def store_results(conf, job, status="done", **tables):
+    """Record a job as run, with these rows: for each table, dicts of the columns that matter."""
+    run = Run(conf, new_run_id(), open_lake(conf), lambda: None, print)
+    for name, rows in tables.items():
+        table = all_tables()[name]
+        run.write(table, pd.DataFrame(rows).reindex(columns=table.names))
+    _record(job, run, dt.datetime.now(dt.UTC), status, None)

@@ -73,9 +73,12 @@ def remember_jars(resolved: str) -> None:
         draft.replace(manifest)
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "creditlake"
+
+
 def _manifest() -> Path:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "creditlake" / f"{delta_coordinate().replace(':', '-')}.txt"
+    return cache_folder() / f"{delta_coordinate().replace(':', '-')}.txt"
 
 
 def _jars_at(location: str) -> list[str]:

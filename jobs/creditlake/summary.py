@@ -1,6 +1,7 @@
 """What a run prints when it ends: the figures that it wrote, for a credit analyst."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -9,78 +10,120 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from creditlake.config import Configuration
+from creditlake.lake import Selection
+from creditlake.reading.formats import visible
+from creditlake.report import wording as w
+from creditlake.report.files import report_location
 from creditlake.runner import open_lake
 from creditlake.tables import POOLED, Table
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK
+from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
 from creditlake.tables.runs import WARNINGS
+from creditlake.tables.valuation import VALUATION_TOTALS
 
-_PARAMETERS = {"pd": "PD", "lgd": "LGD", "leq": "LEQ", "cure_rate": "Cure rate"}
+Written = Callable[[Table], pd.DataFrame]
+
 _MARKS = {"assumed": " a", "pooled": " p"}
+_LABELS = ("Bank", "Segment", "Model", "Method", "Parameter", "Outlier")
+_MOST_ROWS = 40
 
 
 def print_summary(conf: Configuration, run_id: str) -> None:
     lake = open_lake(conf)
+    own: Selection = {"as_of": [conf.as_of], "scenario": [conf.scenario], "run_id": [run_id]}
 
     def written(table: Table) -> pd.DataFrame:
-        own = {"as_of": [conf.as_of], "scenario": [conf.scenario], "run_id": [run_id]}
         return lake.fetch(table, own)
 
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = 120
-    if not (parameters := written(PARAMETERS)).empty:
-        console.print(
-            f"\nParameters as of {conf.as_of}, with 90% intervals (a: assumed, p: pooled)"
-        )
-        console.print(_parameters(parameters))
-    if not (risk := written(PORTFOLIO_RISK)).empty:
-        console.print(f"One-year loss of the performing book, all banks, in {conf.currency}")
-        console.print(_losses(risk[risk["bank_id"] == POOLED]))
-    if warnings := len(written(WARNINGS)):
-        console.print(
-            f"Warnings: {warnings}, in the table `warnings`. Read them before the figures."
-        )
+    quality = written(BANK_QUALITY)
+    console.print(f"\nAs of {conf.as_of}, scenario {conf.scenario}, amounts in {conf.currency}\n")
+    for title, cells in [("Deliveries", _deliveries(quality)), *_figures(written)]:
+        if len(cells):
+            console.print(title, style="bold")
+            console.print(_grid(cells))
+    if len(warnings := written(WARNINGS)):
+        kinds = ", ".join(f"{code} ({n})" for code, n in warnings["code"].value_counts().items())
+        console.print(f"Read the table `warnings` before the figures: {kinds}.")
     console.print(f"Run {run_id} wrote its tables to {conf.lake}", soft_wrap=True)
+    if len(quality):  # which `report` always writes
+        console.print(f"The report is {report_location(conf)}", soft_wrap=True)
 
 
-def _parameters(rows: pd.DataFrame) -> Grid:
-    rows = rows[rows["selected"] & (rows["segment"] != POOLED)]
-    if rows["bank_id"].nunique() == 2:  # a lone bank is its own pool
-        rows = rows[rows["bank_id"] != POOLED]
-    cells: dict[tuple[str, str], dict[str, str]] = {}
-    for row in rows.itertuples():
-        text = f"{row.value:.1%}" if row.parameter != "pd" else f"{row.value:.2%}"
-        if pd.notna(row.lower):
-            digits = 2 if row.parameter == "pd" else 0
-            text += f" ({100 * row.lower:.{digits}f} to {100 * row.upper:.{digits}f})"
-        cell = cells.setdefault((row.segment, row.bank_id), {})
-        cell[row.parameter] = text + _MARKS.get(row.method, "")
-    order = sorted(cells, key=lambda key: (key[0], key[1] == POOLED, key[1]))
-    lines = ([*key, *(cells[key].get(name, "") for name in _PARAMETERS)] for key in order)
-    return _grid(["Segment", "Bank"], list(_PARAMETERS.values()), lines)
+def _figures(written: Written) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "The live book", _books(written(BANK_BOOKS))
+    parameters = written(PARAMETERS)
+    chosen = _by_bank(parameters[parameters["selected"] & (parameters["segment"] != POOLED)])
+    marks = " (a: assumed, p: pooled)" * bool(chosen["method"].isin(_MARKS).any())
+    yield f"Parameters, with 90% intervals{marks}", _parameters(chosen)
+    yield "Banks that stand apart from the others", _outliers(written(BANK_COMPARISON))
+    yield "One-year loss of the performing book, all banks", _losses(written(PORTFOLIO_RISK))
+    yield "Loan values, all banks", _loans(written(VALUATION_TOTALS))
 
 
-def _losses(rows: pd.DataFrame) -> Grid:
-    top = rows["level"].max()
-    columns = {"Expected": rows["measure"] == "expected_loss", "Std dev": rows["measure"] == "std"}
-    for level in sorted(rows["level"].dropna().unique())[-2:]:
-        columns[f"VaR {100 * level:g}%"] = (rows["measure"] == "var") & (rows["level"] == level)
-    if pd.notna(top):
-        shortfall = rows["measure"] == "expected_shortfall"
-        columns[f"Shortfall {100 * top:g}%"] = shortfall & (rows["level"] == top)
-    values = [rows[chosen].set_index("model")["value"] for chosen in columns.values()]
-    lines = (
-        [model, *(f"{column[model]:,.0f}" if model in column else "" for column in values)]
-        for model in sorted(values[0].index)
+def _by_bank(rows: pd.DataFrame) -> pd.DataFrame:
+    """A lone bank is its own pool."""
+    is_lone = rows["bank_id"].nunique() == 2
+    return w.in_order(rows[rows["bank_id"] != POOLED] if is_lone else rows, "bank_id")
+
+
+def _deliveries(rows: pd.DataFrame) -> pd.DataFrame:
+    names = ("Bank", "Rows sent", "In quarantine", "Defaults", "Still open", "Last month")
+    return w.written(_by_bank(rows), (), {name: w.QUALITY[name] for name in names})
+
+
+def _books(rows: pd.DataFrame) -> pd.DataFrame:
+    return w.written(_by_bank(rows[rows["segment"] == POOLED]), (), w.BOOKS)
+
+
+def _parameters(rows: pd.DataFrame) -> pd.DataFrame:
+    cells: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in w.in_order(rows, "segment", "bank_id").itertuples():
+        interval = w.interval(row) and f" ({w.interval(row)})"
+        line = cells.setdefault((row.segment, row.bank_id), {})
+        line |= {"Segment": row.segment, "Bank": row.bank_id}
+        line[w.PARAMETERS[row.parameter]] = w.estimate(row) + interval + _MARKS.get(row.method, "")
+    columns = ["Segment", "Bank", *w.PARAMETERS.values()]
+    return pd.DataFrame(list(cells.values()), columns=columns, dtype=object).map(w.text)
+
+
+def _outliers(rows: pd.DataFrame) -> pd.DataFrame:
+    return w.written(
+        w.in_order(rows[rows["outlier"].isin(["high", "low"])], "bank_id", "segment", "parameter"),
+        (),
+        {
+            "Bank": ("bank_id", w.text),
+            "Segment": ("segment", w.text),
+            "Parameter": ("parameter", w.PARAMETERS.__getitem__),
+            "Outlier": ("outlier", w.text),
+            "Estimate": w.estimate,
+            "Pool": lambda row: w.estimate(row._replace(value=row.pool_value)),
+        },
     )
-    return _grid(["Model"], list(columns), lines)
 
 
-def _grid(labels: Sequence[str], figures: Sequence[str], lines: Iterable[Sequence[str]]) -> Grid:
-    grid = Grid(*labels, box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in figures:
-        grid.add_column(heading, justify="right", overflow="fold")
-    for line in lines:
-        grid.add_row(*map(Text, line))
+def _losses(rows: pd.DataFrame) -> pd.DataFrame:
+    rows, levels = rows[rows["bank_id"] == POOLED], sorted(rows["level"].dropna().unique())
+    is_high = (rows["measure"] == "var") & rows["level"].isin(levels[-2:])
+    rows = rows[rows["level"].isna() | is_high | rows["level"].isin(levels[-1:])]
+    return w.by_model(w.loss_measures(rows)).drop(columns="bank_id")
+
+
+def _loans(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows[(rows["bank_id"] == POOLED) & (rows["segment"] == POOLED)]
+    names = ("Method", "Valued", "Failed", "Balance", "Value", "Lifetime expected loss")
+    return w.written(w.in_order(rows, "method"), (), {name: w.LOANS[name] for name in names})
+
+
+def _grid(cells: pd.DataFrame) -> Grid:
+    more = len(cells) - _MOST_ROWS
+    caption = f"and {more:,} more rows, in the report" if more > 0 else None
+    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, caption=caption, caption_justify="left")
+    for heading in cells:
+        grid.add_column(heading, justify="left" if heading in _LABELS else "right", overflow="fold")
+    for line in cells.to_numpy()[:_MOST_ROWS]:
+        grid.add_row(*(Text(visible(cell)) for cell in line))
     return grid

@@ -15,6 +15,7 @@ from creditlake.config.pd import PdEstimation
 from creditlake.config.platform import SparkSettings
 from creditlake.config.policy import Policy
 from creditlake.config.portfolio import Portfolio
+from creditlake.config.report import Export, Report
 from creditlake.errors import ConfigurationError
 from creditlake.tables import POOLED
 
@@ -46,6 +47,8 @@ class Configuration(Section):
     assumptions: dict[str, Assumption] = {}
     parameters: Estimation = Estimation()
     portfolio: Portfolio = Portfolio()
+    report: Report = Report()
+    export: Export = Export()
 
     @field_validator("banks", "assumptions")
     @classmethod

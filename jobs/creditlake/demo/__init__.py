@@ -9,6 +9,7 @@ from creditlake.demo.leq import compare_leq_methods
 from creditlake.demo.lgd import add_lgd
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
 from creditlake.demo.portfolio import add_portfolio
+from creditlake.demo.report import add_report
 from creditlake.errors import ConfigurationError
 
 PARTS: tuple[Callable[[Demo], None], ...] = (
@@ -16,6 +17,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     compare_leq_methods,
     add_portfolio,
     add_lgd,
+    add_report,
     add_bad_rows,
 )
 

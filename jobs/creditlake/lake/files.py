@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,17 @@ class LocalFiles:
     def read(self, path: str) -> bytes:
         return (self._folder / path).read_bytes()
 
+    def write(self, path: str, content: bytes) -> None:
+        """A reader finds the old file or the new one, never a part."""
+        file = self._folder / path
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_name(f".{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(content)
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+
     def delete(self, path: str) -> None:
         file = self._folder / path
         file.unlink(missing_ok=True)
@@ -65,6 +77,14 @@ class HadoopFiles:
         stream = system.open(file)
         try:
             return bytes(stream.readAllBytes())
+        finally:
+            stream.close()
+
+    def write(self, path: str, content: bytes) -> None:
+        system, file = hadoop_path(self._spark(), f"{self._root}/{path}")
+        stream = system.create(file, True)
+        try:
+            stream.write(content)
         finally:
             stream.close()
 

@@ -56,7 +56,7 @@ def repeat_run(
     for job in jobs:
         say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
         outputs = importlib.import_module(f"creditlake.{job.job}").OUTPUTS
-        settings = job.configuration(conf).model_copy(update={"lake": target.root})
+        settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
         run = Run(settings, new_id, target, engine, say, pins, engine.expect_rows)
         engine.expect_rows(source.input_rows())
@@ -102,6 +102,12 @@ def _chosen(
     return chosen
 
 
+def _redirected(settings: Configuration, lake: str) -> Configuration:
+    """A repeated report goes into its own lake, and not over the first one."""
+    report = settings.report.model_copy(update={"folder": None})
+    return settings.model_copy(update={"lake": lake, "report": report})
+
+
 def _prepare(lake: Lake, settings: Configuration) -> None:
     """Claim a new place, and leave there a configuration with which `sql` reads it."""
     taken = ConfigurationError(f"{lake.root} is not empty. Give --into a new or empty folder.")
@@ -109,7 +115,7 @@ def _prepare(lake: Lake, settings: Configuration) -> None:
         if lake.version(JOB_STATUS) is not None:
             raise taken
         return
-    recorded = settings.model_dump(mode="json", by_alias=True, exclude={"spark"}) | {"lake": "."}
+    recorded = _redirected(settings, ".").model_dump(mode="json", by_alias=True, exclude={"spark"})
     try:
         lake.folder.mkdir(parents=True, exist_ok=True)
         if any(lake.folder.iterdir()):

@@ -1,0 +1,38 @@
+"""Where the report goes."""
+
+import hashlib
+import re
+
+from creditlake.config import Configuration
+from creditlake.config._section import is_uri
+from creditlake.errors import ConfigurationError
+from creditlake.job import Run
+from creditlake.lake import Lake
+
+
+def file_name(name: str, ambiguous: bool = False) -> str:
+    """A user's name as part of a file's. One that had to change is told apart by a hash."""
+    safe = re.sub(r"[^\w-]+", "_", name)[:40]
+    if safe == name and not ambiguous:
+        return name
+    return f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def report_location(conf: Configuration) -> str:
+    folder = conf.report.folder or f"{conf.lake.rstrip('/')}/_reports"
+    return f"{folder.rstrip('/')}/{conf.as_of}-{file_name(conf.scenario)}.html"
+
+
+def save_report(run: Run, page: str) -> None:
+    location = report_location(run.conf)
+    folder, _, name = location.rpartition("/")
+    # Hadoop's failures come as Java's, which py4j wraps in a type of its own.
+    failures = Exception if is_uri(folder) else OSError
+    try:
+        Lake(folder, run.session).files.write(name, page.encode())
+    except failures as error:
+        cause = getattr(error, "strerror", None) or getattr(error, "java_exception", error)
+        raise ConfigurationError(
+            f"Cannot write the report to {location}: {cause}. Point report.folder at a folder that "
+            "you can write to, and run again with --only report."
+        ) from error

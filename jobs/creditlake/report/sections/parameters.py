@@ -1,0 +1,56 @@
+"""Every estimate of each parameter, and the definitions behind them."""
+
+import pandas as pd
+
+from creditlake.report import wording as w
+from creditlake.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
+from creditlake.report.charts import intervals
+from creditlake.report.results import Results
+from creditlake.tables.parameters import PARAMETERS
+
+_BY = (BANK, SEGMENT)
+
+
+def parameters(results: Results) -> Section:
+    rows = w.in_order(results.fetch(PARAMETERS, "parameters"), "parameter", "method")
+    drawn = rows.assign(role=["main" if selected else "usual" for selected in rows["selected"]])
+    columns = [*_BY, "method", "value", "lower", "upper", "n", "role"]
+    blocks: list[Block] = [
+        Chart(
+            w.PARAMETERS[key],
+            drawn.loc[rows["parameter"] == key, columns],
+            intervals("method"),
+            by=_BY,
+            width=4,
+            note="The dark one is selected.",
+        )
+        for key in ("pd", "lgd", "leq")
+    ]
+    cells = w.written(
+        rows,
+        _BY,
+        {
+            "Parameter": ("parameter", w.PARAMETERS.__getitem__),
+            "Method": ("method", w.text),
+            "Selected": lambda row: "yes" if row.selected else "",
+            "Estimate": w.estimate,
+            "90% interval": w.interval,
+            "Observations": ("n", w.whole),
+        },
+    )
+    blocks.append(Grid("The estimates in figures", cells, labels=3, folded=True, by=_BY))
+    if len(rows):
+        blocks.append(Grid("The policy, for every bank", _policy(results), labels=2, folded=True))
+    title = "Parameters by each method, with 90% intervals"
+    return Section("Parameters", title, blocks, results.why_empty("parameters"))
+
+
+def _policy(results: Results) -> pd.DataFrame:
+    policy = results.settings.policy.model_dump(mode="json", exclude={"grid"})
+    lines = [
+        (f"{part}.{key}", ", ".join(map(str, value)) if isinstance(value, list) else str(value))
+        for part, settings in policy.items()
+        for key, value in settings.items()
+        if value not in (None, {}, [])
+    ]
+    return pd.DataFrame(lines, columns=["Setting", "Value"])
