@@ -10,6 +10,7 @@ from creditlake.commands._arguments import AsOf, Conf
 from creditlake.commands.check import check
 from creditlake.commands.dag import dag
 from creditlake.commands.explain import explain
+from creditlake.commands.export import export
 from creditlake.commands.init import init
 from creditlake.commands.jars import jars
 from creditlake.commands.maintain import maintain
@@ -78,6 +79,7 @@ def demo(
 # A query may begin with a comment, which looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(sql)
 app.command()(explain)
+app.command()(export)
 app.command()(repeat)
 app.command()(init)
 app.command()(check)

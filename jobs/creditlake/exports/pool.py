@@ -1,0 +1,87 @@
+"""The pool's figures, and each bank's part in them."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from creditlake.exports.disclosure import PARTS
+from creditlake.exports.snapshot import Snapshot
+from creditlake.tables import POOLED
+from creditlake.tables.leq import LEQ_OBSERVATIONS, LEQ_OUTCOMES, LEQ_TREATMENTS
+from creditlake.tables.lgd import EFFECTIVE_RECOVERY
+from creditlake.tables.parameters import PARAMETERS
+from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES
+
+TABLES = (
+    PARAMETERS,
+    DEFAULT_COUNTS,
+    EPISODES,
+    EFFECTIVE_RECOVERY,
+    LEQ_OBSERVATIONS,
+    LEQ_OUTCOMES,
+    LEQ_TREATMENTS,
+)
+_CELL = ["bank_id", "segment"]
+
+
+@dataclass(frozen=True)
+class Pool:
+    methods: dict[str, str]
+    """For each parameter, the one estimator whose pooled figure is shown: it takes all the data.
+    A second, on part of the data, could be subtracted from the first."""
+
+    parts: dict[str, pd.DataFrame]
+    estimates: pd.DataFrame
+    """All of `parameters`."""
+
+    recovery: pd.DataFrame
+    """The effective recovery of each bank that sent accounts, as `value` and as a part."""
+
+
+def read_pool(snapshot: Snapshot) -> Pool:
+    settings = snapshot.settings["parameters"].parameters
+    lgd, leq = settings.lgd, settings.leq
+
+    def summed(figures: str, where: str = "TRUE") -> str:
+        return f"SELECT bank_id, segment, {figures} FROM own WHERE {where} GROUP BY 1, 2"
+
+    def of_episodes(value: str, where: str, by_money: bool) -> pd.DataFrame:
+        figures = (
+            "sum(CASE WHEN complete THEN 1 ELSE 0 END) AS defaults, count(*) AS weight, "
+            f"min(CASE WHEN complete THEN {value} END) AS lowest, "
+            f"max(CASE WHEN complete THEN {value} END) AS highest"
+        ) + ", sum(ead) AS money" * by_money
+        return snapshot.rows(EPISODES, summed(figures, f"excluded IS NULL AND {where}"))
+
+    counts = summed("sum(defaults) AS defaults, sum(performing) AS weight")
+    counted = "complete" if lgd.incomplete.treatment == "ignore" else "TRUE"
+    lines = _lines(snapshot, leq.method)
+    if leq.method not in ("mean", "median", "regression"):
+        undrawn = summed("sum(power(credit_limit - drawn, 2)) AS money", "credit_limit > drawn")
+        lines = lines.merge(snapshot.rows(LEQ_OBSERVATIONS, undrawn), on=_CELL, how="left")
+    parts = {
+        "pd": snapshot.rows(DEFAULT_COUNTS, counts),
+        "lgd": of_episodes("lgd", counted, lgd.method == "weighted_mean"),
+        "leq": lines,
+        "cure_rate": of_episodes("CAST(cured AS INT)", "complete", False),
+    }
+    quarters = snapshot.rows(EFFECTIVE_RECOVERY).sort_values("date")
+    factors = quarters.groupby("bank_id")["cumulative"].last().dropna()
+    recovery = factors.rename("value").reset_index().assign(segment=POOLED, weight=1)
+    return Pool(
+        {"pd": "observed", "lgd": lgd.method, "leq": leq.method, "cure_rate": "observed"},
+        {name: rows[rows["weight"] > 0].reindex(columns=PARTS) for name, rows in parts.items()},
+        snapshot.rows(PARAMETERS),
+        recovery.reindex(columns=[*PARTS, "value"]),
+    )
+
+
+def _lines(snapshot: Snapshot, method: str) -> pd.DataFrame:
+    """The observations left after every treatment, and the facilities that they come from."""
+    steps = snapshot.rows(LEQ_TREATMENTS).sort_values("step")
+    rows = steps.groupby(_CELL, as_index=False).agg(weight=("remaining", "last"))
+    outcomes = snapshot.rows(LEQ_OUTCOMES)
+    rows = rows.merge(outcomes[outcomes["method"] == method], on=_CELL, how="left")
+    # Too few for an estimate of its own: the bank is in the pool, but its defaults are not counted.
+    rows = rows.assign(defaults=rows["facilities"].astype(float).fillna(0))
+    return rows[(rows[_CELL] != POOLED).all(axis=1)]
