@@ -97,7 +97,9 @@ def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
         _say(out, "", f"EAD is {episode['ead']:,.2f}, and there is no LGD.", indent="  ")
     else:
         floored = ", floored at 0" if episode["lgd_raw"] < 0 else ""
-        division = f"{episode['recovered']:,.2f} / {episode['ead']:,.2f} (EAD)"
+        net = episode["recovered"]
+        shown = f"({net:,.2f})" if net < 0 else f"{net:,.2f}"
+        division = f"{shown} / {episode['ead']:,.2f} (EAD)"
         _say(out, "", f"LGD = 1 - {division} = {episode['lgd_raw']:.6f}{floored}", indent="  ")
     if observed := episode["leq_observations"]:
         _say(out, "", "LEQ = (EAD - drawn) / (limit - drawn), and CCF = EAD / limit", indent="  ")

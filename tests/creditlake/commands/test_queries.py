@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections import Counter
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from creditlake.tables import all_tables
 from tests.commands import creditlake
 from tests.lakes import stored
 
-PAGE = (Path(__file__).parents[3] / "docs" / "queries.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = (DOCS / "queries.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"^### (.*?)\n.*?```sql\n(.*?)```", PAGE, re.S | re.M))
 CHECKS = {}
 
@@ -35,6 +37,21 @@ def test_a_query_gives_the_right_answer(demo, heading):
     answer = pd.DataFrame(json.loads(done.out))
     assert len(answer)
     CHECKS[heading](answer, lambda name, **equal: stored(demo.conf, name, **equal))
+
+
+def test_the_analysts_guide_works_as_written(demo, monkeypatch):
+    guide = (DOCS / "analyst.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(demo.path.parent)
+    blocks = re.findall(r"```sh\n(.*?)```", guide, re.S)
+    commands = re.split(r"^creditlake ", "".join(blocks), flags=re.M)[1:]
+    assert len(commands) >= 4
+    for command in commands:
+        done = creditlake(*shlex.split(command, comments=True))
+        assert done.status == 0, done.err
+        assert len(done.out.splitlines()) > 2
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", guide, re.S)[1], names)
+    assert len(names["episodes"]) == len(stored(demo.conf, "episodes"))
 
 
 def test_every_table_opens_in_plain_delta_rs(demo):
