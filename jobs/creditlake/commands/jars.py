@@ -21,6 +21,11 @@ def jars(
 
     found = fetch_jars(SparkSettings(ivy_settings=str(ivy_settings) if ivy_settings else None))
     copies = {Path(jar): folder.absolute() / Path(jar).name for jar in found}
+    if others := sorted(set(folder.absolute().glob("*delta-spark*.jar")) - set(copies.values())):
+        raise ConfigurationError(
+            f"{folder} holds {others[0].name}, and Spark must not get two releases of Delta. "
+            "Name a new folder."
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for jar, copy in copies.items():

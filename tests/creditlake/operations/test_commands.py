@@ -97,6 +97,17 @@ def test_check_shows_the_defaults_but_no_credentials(conf):
     assert "hidden" not in shown
 
 
+def test_jars_are_copied_but_not_beside_another_release(tmp_path, monkeypatch):
+    for release in "12":
+        (tmp_path / f"delta-spark-{release}.jar").write_text(release)
+    copy = tmp_path / "carried/delta-spark-1.jar"
+    monkeypatch.setenv("CREDITLAKE_JARS", str(tmp_path / copy.name))
+    assert creditlake("jars", copy.parent) == creditlake("jars", copy.parent) == (0, f"{copy}\n")
+    monkeypatch.setenv("CREDITLAKE_JARS", str(tmp_path / "delta-spark-2.jar"))
+    assert creditlake("jars", copy.parent)[0] == 2
+    assert [jar.read_text() for jar in copy.parent.iterdir()] == ["1"]
+
+
 def constants(source):
     assigned = (node for node in ast.parse(source).body if isinstance(node, ast.Assign))
     return {node.targets[0].id: node.value for node in assigned}
