@@ -1,0 +1,138 @@
+"""A small book to deploy, the processes that run it, and the comparison of two lakes."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pyspark
+import yaml
+
+from creditlake.demo.book import simulate_bank
+from creditlake.lake import Lake
+from creditlake.tables import all_tables
+
+ROOT = Path(__file__).resolve().parents[2]
+SPARK_BIN = Path(pyspark.__file__).parent / "bin"
+CREDITLAKE = [sys.executable, "-m", "creditlake"]
+PATIENCE = 1500
+"""Seconds. Only a hang should ever use them up."""
+
+# These runs are too short to repay the JVM's better compiler.
+QUICK_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+QUICK = {"spark.driver.extraJavaOptions": QUICK_JVM, "spark.driver.memory": "2g"}
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONDONTWRITEBYTECODE": "",  # or each of many starts would compile Airflow anew
+    "OMP_NUM_THREADS": "1",
+    "SPARK_HOME": str(SPARK_BIN.parent),
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "PYSPARK_PYTHON": sys.executable,
+}
+
+# What these hold is about the run and the files, not about the book.
+_BOOKKEEPING = {
+    "delivered_files",
+    "job_status",
+    "quality_results",
+    "reconciliation",
+    "runs",
+    "warnings",
+}
+
+
+def write_book(folder):
+    """Two banks with one product between them, since the work grows with banks × segments."""
+    for seed, bank in enumerate(["alpha", "beta"]):
+        tables = simulate_bank(seed, 60, riskiness=2)
+        tables["facilities"]["segment"] = "retail"
+        tables["balances"].loc[100, "days_past_due"] = -30
+        (folder / bank).mkdir(parents=True)
+        for name, rows in tables.items():
+            rows.to_csv(folder / bank / f"{name}.csv", index=False)
+    return {bank: {"path": str(folder / bank)} for bank in ("alpha", "beta")}
+
+
+def write_conf(folder, banks, **settings):
+    given = {"lake": "lake", "as_of": "2024-12-31", "banks": banks, "spark": {"conf": QUICK}}
+    (folder / "conf.yaml").write_text(yaml.safe_dump({**given, **settings}))
+    return folder / "conf.yaml"
+
+
+@contextmanager
+def started(command, log, env=ENVIRONMENT):
+    """A process that writes to `log` and works in its folder. It ends with the block."""
+    with log.open("ab") as output:
+        process = psutil.Popen(
+            list(map(str, command)),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=env,
+            cwd=log.parent,
+        )
+    try:
+        yield process
+    finally:
+        kill(process)
+
+
+def kill(process):
+    """End a process and all that it started, with no chance to tidy up."""
+    with suppress(psutil.NoSuchProcess):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.wait()
+
+
+def succeed(command, log, env=ENVIRONMENT):
+    with started(command, log, env) as process:
+        assert process.wait(PATIENCE) == 0, tail(log)
+    return text(log)
+
+
+def wait_for(event, process, log):
+    """What `event` returns once that is true, which must be while `process` runs."""
+    deadline = time.monotonic() + PATIENCE
+    while not (found := event()):
+        assert process.poll() is None, tail(log)
+        assert time.monotonic() < deadline, tail(log)
+        time.sleep(0.05)
+    return found
+
+
+def text(log):
+    return log.read_text(errors="replace")
+
+
+def tail(log):
+    return f"{log} ends:\n{text(log)[-4000:]}"
+
+
+def read_table(folder, name):
+    """Through delta-rs, whichever engine wrote it."""
+    return Lake(str(folder), None).fetch(all_tables()[name], {})
+
+
+def assert_same_tables(lake, expected_lake):
+    for name in ("quarantine", "episodes", "leq_observations", "parameters", "loss_distribution"):
+        assert len(read_table(expected_lake, name)), name
+    for name in sorted(set(all_tables()) - _BOOKKEEPING):
+        found, expected = (_comparable(folder, name) for folder in (lake, expected_lake))
+        # Sums that are split otherwise among tasks differ in their last digits.
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12, obj=name)
+    codes = [sorted(read_table(folder, "warnings")["code"]) for folder in (lake, expected_lake)]
+    assert codes[0] == codes[1]
+
+
+def _comparable(folder, name):
+    columns = all_tables()[name].stored_columns
+    kept = [c for c in columns if c.type != "timestamp" and not re.search("run_id$", c.name)]
+    order = [c.name for c in sorted(kept, key=lambda column: column.type == "double")]
+    return read_table(folder, name)[order].sort_values(order, ignore_index=True)
