@@ -18,7 +18,6 @@ from creditcore.portfolio._cells import Cells, on_lattice
 
 Transform: TypeAlias = NDArray[np.complex128]
 
-_TERMS = 12
 _AT_ONCE = 15
 _TOLERANCE = 1e-10
 
@@ -110,15 +109,16 @@ class FixedLosses:
         # At the frequencies where an obligor's series is slow, larger ones have damped the product.
         damping = self.cells.count * least * (1 - least)
         weight = self.cells.count * np.exp(-0.7 * (not careful) * (np.cumsum(damping) - damping))
+        longest = 12 if self.index.size < 1500 else 8  # each term costs a pass over the cells
         direct = np.zeros(self.count.size, dtype=np.bool_)
-        direct[self.index[weight * ratio ** (_TERMS + 1) > 10 * _TOLERANCE]] = True
+        direct[self.index[weight * ratio ** (longest + 1) > 10 * _TOLERANCE]] = True
         direct |= (chance > 0.5).any(axis=0)
         error = weight * ratio * ~direct[self.index]
-        for terms in range(1, _TERMS):
+        for terms in range(1, longest):
             error *= ratio
             if error.sum() < _TOLERANCE:
                 return direct, terms
-        return direct, _TERMS
+        return direct, longest
 
     def transform(
         self, q: Floats, logarithm: Transform, smoothing: float, careful: bool

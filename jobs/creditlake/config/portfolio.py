@@ -15,7 +15,7 @@ class Severity(Section):
     """A `beta` LGD has the variance lgd × (1 − lgd) / concentration."""
 
     kind: Literal["fixed", "beta"] = "fixed"
-    concentration: float = Field(4, gt=1)
+    concentration: float = Field(default=4, gt=1)
 
     @model_validator(mode="after")
     def _concentration_is_used(self) -> Self:
@@ -30,9 +30,9 @@ class _Model(Section):
 
 
 class _OnGrid(_Model):
-    unit: float | None = Field(None, gt=0)
+    unit: float | None = Field(default=None, gt=0)
     rounding: str = "split"
-    points: int | None = Field(None, ge=256, le=2**20)
+    points: int | None = Field(default=None, ge=256, le=2**20)
 
     @model_validator(mode="after")
     def _unit_to_round_to(self) -> Self:
@@ -53,7 +53,7 @@ class Extreme(_Conditioned):
 class Copula(_Conditioned):
     kind: Literal["gumbel", "clayton", "frank"]
     alpha: float | None = None
-    tau: float | None = Field(None, ge=0, le=0.98)
+    tau: float | None = Field(default=None, ge=0, le=0.98)
     estimate: bool = False
 
     @model_validator(mode="after")
@@ -110,7 +110,7 @@ class MonteCarlo(_Model):
     correlation_by_sector: dict[str, Correlation] = {}
     sector_correlation: Share | tuple[tuple[Annotated[float, Field(ge=-1, le=1)], ...], ...]
     sectors: tuple[str, ...] = ()
-    scenarios: int = Field(100_000, ge=100, le=10_000_000)
+    scenarios: int = Field(default=100_000, ge=100, le=10_000_000)
     seed: int = 0
 
     @model_validator(mode="after")
@@ -145,21 +145,21 @@ class IrbSegment(Section):
     asset_class: Literal[
         "corporate", "residential_mortgage", "qualifying_revolving", "other_retail"
     ]
-    maturity_years: float = Field(2.5, ge=1, le=5)
-    turnover_millions: float = Field(50, ge=0)
+    maturity_years: float = Field(default=2.5, ge=1, le=5)
+    turnover_millions: float = Field(default=50, ge=0)
 
 
 class Irb(Section):
     segments: dict[str, IrbSegment] = {}
-    pd_floor: float = Field(0.0003, ge=1e-5, le=1)
-    scaling: float = Field(1, gt=0)
+    pd_floor: float = Field(default=0.0003, ge=1e-5, le=1)
+    scaling: float = Field(default=1, gt=0)
 
 
 class Discounting(Section):
     """Continuously compounded rates. `interest_rate` is for a facility that has none."""
 
-    rate: float | None = Field(None, ge=-1, le=1)
-    interest_rate: float | None = Field(None, ge=-1, le=1)
+    rate: float | None = Field(default=None, ge=-1, le=1)
+    interest_rate: float | None = Field(default=None, ge=-1, le=1)
 
     @model_validator(mode="after")
     def _has_a_rate(self) -> Self:
@@ -169,13 +169,13 @@ class Discounting(Section):
 
 
 class Portfolio(Section):
-    levels: tuple[Level, ...] = Field((0.95, 0.99, 0.999), min_length=1)
+    levels: tuple[Level, ...] = Field(default=(0.95, 0.99, 0.999), min_length=1)
     models: dict[Name, Annotated[Model, Field(discriminator="kind")]] = {
         "independent": Extreme(kind="independent"),
         "gumbel": Copula(kind="gumbel", alpha=1.1),
     }
     contribution_level: Level = 0.999
-    distribution_rows: int = Field(5000, ge=10)
+    distribution_rows: int = Field(default=5000, ge=10)
     tranches: dict[Name, Tranche] = {}
     irb: Irb = Irb()
     discounting: Discounting = Discounting()
