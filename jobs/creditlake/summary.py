@@ -38,13 +38,13 @@ def print_summary(conf: Configuration, run_id: str) -> None:
 
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
-        console.width = 120
+        console.width = 160
     quality = written(BANK_QUALITY)
     console.print(f"\nAs of {conf.as_of}, scenario {conf.scenario}, amounts in {conf.currency}\n")
     for title, cells in [("Deliveries", _deliveries(quality)), *_figures(written)]:
         if len(cells):
             console.print(title, style="bold")
-            console.print(_grid(cells))
+            console.print(_grid(cells, is_narrow=console.width < 120))
     if len(warnings := written(WARNINGS)):
         kinds = ", ".join(f"{code} ({n})" for code, n in warnings["code"].value_counts().items())
         console.print(f"Read the table `warnings` before the figures: {kinds}.")
@@ -118,12 +118,14 @@ def _loans(rows: pd.DataFrame) -> pd.DataFrame:
     return w.written(w.in_order(rows, "method"), (), {name: w.LOANS[name] for name in names})
 
 
-def _grid(cells: pd.DataFrame) -> Grid:
+def _grid(cells: pd.DataFrame, is_narrow: bool) -> Grid:
     more = len(cells) - _MOST_ROWS
     caption = f"and {more:,} more rows, in the report" if more > 0 else None
     grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, caption=caption, caption_justify="left")
     for heading in cells:
         grid.add_column(heading, justify="left" if heading in _LABELS else "right", overflow="fold")
     for line in cells.to_numpy()[:_MOST_ROWS]:
-        grid.add_row(*(Text(visible(cell)) for cell in line))
+        # On a narrow screen an interval goes under its estimate, or it would break in the middle.
+        texts = (visible(cell).replace("% (", "%\n(" if is_narrow else "% (") for cell in line)
+        grid.add_row(*map(Text, texts))
     return grid

@@ -6,12 +6,12 @@ from creditlake.demo.plan import Demo
 
 
 def add_lgd(demo: Demo) -> None:
-    for tables in demo.banks.values():
+    for tables, commission in zip(demo.banks.values(), (0.03, 0.07, 0.14), strict=True):
         flows = tables["cashflows"]
         recovered = flows[flows["kind"] == "recovery"].groupby(pd.Grouper(key="date", freq="QE"))
         quarters = recovered["amount"].sum().round(2).rename("recoveries").reset_index()
         # The collections department: a fixed cost and a commission, which no flow shows.
-        overheads = 0.05 * quarters["recoveries"] + 0.04 * quarters["recoveries"].mean()
+        overheads = commission * quarters["recoveries"] + 0.02 * quarters["recoveries"].mean()
         tables["recovery_accounts"] = quarters.assign(costs=overheads.round(2))
         years = pd.date_range("2017-01-01", periods=8, freq="YS")
         rates = [0.01, 0.012, 0.012, 0.005, 0.0, 0.015, 0.035, 0.03]

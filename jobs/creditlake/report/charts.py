@@ -34,7 +34,14 @@ THEME: Spec = {
         "labelLimit": 150,
     },
     "axisQuantitative": {"tickCount": 6},
-    "legend": {"orient": "top", "title": None, "labelFontSize": 11, "columns": 5, "offset": 6},
+    "legend": {
+        "orient": "top",
+        "title": None,
+        "labelFontSize": 11,
+        "columns": 5,
+        "offset": 6,
+        "symbolLimit": 0,
+    },
 }
 
 
@@ -95,7 +102,7 @@ def intervals(name: str, low: str = "lower", high: str = "upper") -> Spec:
 
     def x(field: str) -> Spec:
         along = number(field, None, PERCENT, zero=False, padding=10)
-        return along | {"axis": {"format": PERCENT, "tickCount": 4, "labelFlush": False}}
+        return along | {"axis": {"format": PERCENT, "tickCount": 4, "labelSeparation": 6}}
 
     bar = {"type": "rule", "strokeWidth": 3, "opacity": 0.45, "invalid": "filter"}
     dot = {"type": "circle", "size": 70, "opacity": 1}

@@ -47,13 +47,17 @@ def bank_books(results: Results) -> pd.DataFrame:
 def recovery_spread(results: Results) -> pd.DataFrame:
     """The pool is the plain mean of the banks, as in Cuevas, §3.2."""
     quarters = results.fetch(EFFECTIVE_RECOVERY, "realised").sort_values("date")
-    spread = {"lowest": "min", "highest": "max", "std": "std", "n": "count"}
-    by_bank = quarters.groupby("bank_id")
-    banks = by_bank["factor"].agg(**spread).assign(value=by_bank["cumulative"].last())
-    banks = banks.dropna(subset="value").reset_index()
-    if banks.empty:
+    banks = [
+        {"bank_id": bank, "value": own["cumulative"].iloc[-1], **_spread(own["factor"])}
+        for bank, own in quarters.dropna(subset="cumulative").groupby("bank_id")
+    ]
+    if not banks:
         return pd.DataFrame()
-    factors = banks["value"]
-    pool = {"bank_id": POOLED, **factors.agg({**spread, "value": "mean"})}
-    ranked = banks.assign(rank=factors.rank(method="min", ascending=False))
-    return pd.DataFrame([*ranked.to_dict("records"), pool])
+    factors = pd.Series([bank["value"] for bank in banks])
+    pool = {"bank_id": POOLED, "value": factors.mean(), **_spread(factors)}
+    return pd.DataFrame([*banks, pool]).assign(rank=factors.rank(method="min", ascending=False))
+
+
+def _spread(factors: pd.Series) -> dict[str, float]:
+    ends = factors.quantile([0, 0.25, 0.75, 1])
+    return dict(zip(["lowest", "p25", "p75", "highest"], ends, strict=True), n=factors.count())

@@ -36,3 +36,4 @@ def save_report(run: Run, page: str) -> None:
             f"Cannot write the report to {location}: {cause}. Point report.folder at a folder that "
             "you can write to, and run again with --only report."
         ) from error
+    run.say(f"  {location}")  # the summary names it too, but a run with a refusal has none

@@ -35,7 +35,7 @@ def render(results: Results, sections: Sequence[Section]) -> str:
     return environment.from_string(_static("page.html")).render(
         conf=run.conf,
         run_id=run.run_id,
-        sources={job: state.run_id for job, state in sorted(results.states.items())},
+        sources=results.states.values(),
         version=version("creditlake"),
         alerts=results.alerts(),
         sections=zip(sections, shown, strict=True),

@@ -72,8 +72,9 @@ RECOVERY_SPREAD = Table(
     (
         Column("value", "double", "A bank's factor over all its quarters; for `ALL`, their mean."),
         Column("lowest", "double", "Its lowest quarter; for `ALL`, the lowest bank."),
+        Column("p25", "double", "The lower quartile of the quarters, or of the banks."),
+        Column("p75", "double", "The upper quartile."),
         Column("highest", "double", "The highest."),
-        Column("std", "double", "The standard deviation of the quarters, or of the banks."),
         Column("n", "long", "The quarters with recoveries, or the banks."),
         Column("rank", "long", "The bank's place, 1 being the highest."),
     ),

@@ -78,7 +78,7 @@ def test_the_spread_of_effective_recovery_is_that_of_cuevas_table_11(tmp_path):
     # The table is rounded: the text gives its mean as 89.011%.
     pool = found.loc["ALL", ["value", "lowest", "highest", "n"]]
     assert list(pool) == pytest.approx([0.89011, 0.7412, 0.9987, 12], abs=5e-5)
-    assert list(found.loc["b3", ["lowest", "highest", "n", "rank"]]) == [0.5, 1, 2, 1]
+    assert list(found.loc["b3", ["lowest", "p25", "highest", "n", "rank"]]) == [0.5, 0.625, 1, 2, 1]
 
 
 def test_a_lake_without_tables_and_one_with_empty_tables_both_get_a_report(conf):

@@ -85,9 +85,9 @@ def _recovery(results: Results) -> Chart:
     rows = w.in_order(results.made[RECOVERY_SPREAD], BANK)
     role = ["main" if bank == POOLED else "usual" for bank in rows[BANK]]
     note = (
-        "The share of recoveries left after their costs. A bank's bar spans its quarters. ALL is "
-        "the mean of the banks, and its bar spans them."
+        "The share of recoveries left after their costs. A bank's bar holds the middle half of "
+        "its quarters. ALL is the mean of the banks, and its bar holds the middle half of them."
     )
     drawn = rows.assign(role=role).rename(columns={BANK: "bank"})
-    spec = intervals("bank", "lowest", "highest")
+    spec = intervals("bank", "p25", "p75")
     return Chart("Effective recovery", drawn, spec, width=6, note=note)

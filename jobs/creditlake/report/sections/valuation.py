@@ -108,7 +108,7 @@ def _prices(results: Results) -> Chart:
         tooltip=c.tips(method="", price=c.PERCENT, loans=",d"),
     ) | c.a_row_each("method", 40)
     note = (
-        f"Loans in steps of {1 / _BARS_A_UNIT:.1%}. The first and last steps hold all below "
-        f"{low:.0%} and above {high:.0%}."
+        f"A dot's area is the number of loans in a step of {1 / _BARS_A_UNIT:.1%}. The end steps "
+        f"also hold all below {low:.0%} and above {high:.0%}."
     )
     return Chart("What the loans are worth", rows, spec, by=(BANK, SEGMENT), note=note)
