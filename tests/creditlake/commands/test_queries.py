@@ -7,9 +7,9 @@ from collections import Counter
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
-from deltalake import DeltaTable
-from pytest import approx  # noqa: PT013
+from deltalake import DeltaTable, QueryBuilder
 
 from creditlake.tables import all_tables
 from tests.commands import creditlake
@@ -61,10 +61,11 @@ def test_every_table_opens_in_plain_delta_rs(demo):
         delta, table = DeltaTable(folder), all_tables()[name]
         assert delta.protocol().min_reader_version == 1
         assert delta.metadata().description == table.comment
-        rows = delta.to_pyarrow_table()
+        rows = QueryBuilder().register("t", delta).execute("SELECT * FROM t").read_all()
         assert rows.num_rows == len(stored(demo.conf, name))
+        schema = pa.schema(delta.schema().to_arrow())
         for field in table.arrow_schema():
-            assert rows.schema.field(field.name).type == field.type, (name, field.name)
+            assert schema.field(field.name).type == field.type, (name, field.name)
 
 
 def usable(table):
@@ -99,7 +100,7 @@ def _(answer, table):
     assert len(answer) == len(lgd.drop("ALL"))
     for row in answer.itertuples():
         own, pool = (lgd["value"][bank, row.segment] for bank in (row.bank_id, "ALL"))
-        assert row.above_pool == approx(own - pool)
+        assert row.above_pool == pytest.approx(own - pool)
 
 
 @checks("Parameters across dates and scenarios")
@@ -111,16 +112,18 @@ def _(answer, table):
 
 @checks("The largest losses")
 def _(answer, table):
-    assert list(answer["loss"]) == approx(list(usable(table).eval("ead * lgd").nlargest(10)))
+    assert list(answer["loss"]) == pytest.approx(list(usable(table).eval("ead * lgd").nlargest(10)))
 
 
 @checks("LGD by year of default")
 def _(answer, table):
     years = table("lgd_by_year", bank_id="ALL", segment="ALL")
     assert list(answer["still_open"]) == list(years["defaults"] - years["complete"])
-    assert list(answer["mean_lgd"]) == approx(list(years["lgd"]))
+    assert list(answer["mean_lgd"]) == pytest.approx(list(years["lgd"]))
     first = usable(table)[lambda rows: rows["default_date"].dt.year == answer["year"][0]]
-    assert answer["weighted_lgd"][0] == approx(first["lgd"] @ first["ead"] / first["ead"].sum())
+    assert answer["weighted_lgd"][0] == pytest.approx(
+        first["lgd"] @ first["ead"] / first["ead"].sum()
+    )
 
 
 @checks("LGD by a column of the bank's own")
@@ -128,7 +131,7 @@ def _(answer, table):
     mortgages = table("parameters", bank_id="ALL", segment="mortgage", parameter="lgd")
     mean = mortgages.set_index("method").loc["mean"]
     assert answer["defaults"].sum() == mean["n"]
-    assert answer["defaults"] @ answer["mean_lgd"] == approx(mean["n"] * mean["value"])
+    assert answer["defaults"] @ answer["mean_lgd"] == pytest.approx(mean["n"] * mean["value"])
     # The demo's houses cover less of a larger loan.
     assert answer["mean_lgd"][1] > answer["mean_lgd"][0]
 
@@ -138,7 +141,7 @@ def _(answer, table):
     counts = table("default_counts")
     sums = counts.groupby(["segment", counts["month"].dt.year])[["defaults", "performing"]].sum()
     expected = 1 - (1 - sums["defaults"] / sums["performing"]) ** 12
-    assert list(answer["default_rate"]) == approx(list(expected))
+    assert list(answer["default_rate"]) == pytest.approx(list(expected))
 
 
 @checks("Roll rates")
@@ -154,29 +157,31 @@ def _(answer, table):
         if (bank, facility, month + 1) in seen and status not in ("closed", "written_off")
     )
     assert answer.set_index(["from_days", "to_days"])["facility_months"].to_dict() == moves
-    assert list(answer.groupby("from_days")["share"].sum()) == approx([1] * 4)
+    assert list(answer.groupby("from_days")["share"].sum()) == pytest.approx([1] * 4)
 
 
 @checks("LEQ against utilisation")
 def _(answer, table):
     rows = table("leq_observations").query("excluded.isna()")
     bands = rows.groupby(5 * rows["drawn"] / rows["credit_limit"] // 1)["leq"]
-    assert list(answer["mean_leq"]) == approx(list(bands.mean()))
-    assert list(answer["median_leq"]) == approx(list(bands.median()))
+    assert list(answer["mean_leq"]) == pytest.approx(list(bands.mean()))
+    assert list(answer["median_leq"]) == pytest.approx(list(bands.median()))
 
 
 @checks("Expected loss by bank and segment")
 def _(answer, table):
     risk = table("portfolio_risk", model="independent", measure="expected_loss")
     expected = risk.set_index("bank_id")["value"].drop("ALL").to_dict()
-    assert answer.groupby("bank_id")["loss"].sum().to_dict() == approx(expected)
+    assert answer.groupby("bank_id")["loss"].sum().to_dict() == pytest.approx(expected)
 
 
 @checks("The largest obligors")
 def _(answer, table):
     exposures = table("expected_losses").groupby(["bank_id", "obligor_id"])["ead"].sum()
     shares = exposures / exposures.groupby("bank_id").transform("sum")
-    assert list(answer["share_of_bank"]) == approx(list(shares[exposures.nlargest(10).index]))
+    assert list(answer["share_of_bank"]) == pytest.approx(
+        list(shares[exposures.nlargest(10).index])
+    )
 
 
 @checks("What pooling the banks saves in VaR")
@@ -184,4 +189,4 @@ def _(answer, table):
     var = table("portfolio_risk", measure="var")
     var = var.pivot(index=["model", "level"], columns="bank_id", values="value")
     assert list(answer["pooled"]) == list(var.pop("ALL"))
-    assert list(answer["banks_added_up"]) == approx(list(var.sum(axis=1)))
+    assert list(answer["banks_added_up"]) == pytest.approx(list(var.sum(axis=1)))

@@ -31,13 +31,14 @@ def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(
     for table in all_tables().values():
         if table.kind != "log" and lake.version(table) is not None:
             DeltaTable(tmp_path / "lake" / table.name).delete()
-    before = files(today.lake)
+    before = files(today.lake) | files(demo.path.parent)
 
     run_id = stored(demo.conf, "runs")["run_id"].iloc[0]
     done = creditlake("repeat", write_conf(today, tmp_path), run_id, "--into", tmp_path / "again")
     assert done.status == 0, done.out + done.err
     assert done.out.endswith("The repeat matches exactly.\n"), done.out
-    assert files(today.lake) == before
+    assert files(today.lake) | files(demo.path.parent) == before
+    assert list(tmp_path.glob("again/_reports/*.html"))
     again = load_configuration(tmp_path / "again" / "conf.yaml")
     for name in ("episodes", "parameters", "portfolio_risk"):
         then, now = (stored(conf, name).drop(columns="run_id") for conf in (demo.conf, again))
