@@ -94,7 +94,7 @@ def intervals(name: str, low: str = "lower", high: str = "upper") -> Spec:
     """A dot and its range for each `name`, coloured by `role`."""
     roles = {"usual": BLUE, "main": INK, "outlier": RED, "borrowed": GREY}
     scale = {"domain": list(roles), "range": list(roles.values())}
-    shared = {
+    shared: Spec = {
         "y": label(name, axis={"ticks": False, "domain": False, "labelPadding": 8}),
         "color": label("role", scale=scale, legend=None),
         "tooltip": tips(**{name: ""}, **dict.fromkeys(["value", low, high], PERCENT), n=",d"),
