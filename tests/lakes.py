@@ -44,6 +44,11 @@ def stored(conf, name, **equal):
     return rows.sort_values(order, ignore_index=True) if order else rows
 
 
+def idle_run(conf):
+    """A run without Spark, for a step that only reads the settings and warns."""
+    return Run(conf, "idle", open_lake(conf), lambda: None, print)
+
+
 def month_ends(first, count):
     return pd.date_range(first, periods=count, freq="ME")
 

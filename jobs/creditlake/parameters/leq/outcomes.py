@@ -34,14 +34,20 @@ def without_observations(
 def warn_of_weak_estimates(
     run: Run, outcomes: pd.DataFrame, parameters: pd.DataFrame, counts: Mapping[Cell, pd.DataFrame]
 ) -> None:
+    """Of each bank's; and of a pool's that some bank takes, what was not said of its banks'."""
     settings = run.conf.parameters.leq
     wanted = settings.method + ("" if settings.basis == "long_run" else f"_{settings.basis}")
     selected = {Cell(r.bank_id, r.segment): r for r in parameters.itertuples() if r.selected}
-    for row in outcomes.itertuples():
+    told = set()
+    for row in sorted(outcomes.itertuples(), key=lambda row: row.bank_id == POOLED):
         cell = Cell(row.bank_id, row.segment)
         assumed = getattr(run.conf.assumptions.get(cell.segment), "leq", None) is not None
-        if row.method != wanted or assumed or POOLED in (cell.bank_id, cell.segment):
+        if row.method != wanted or assumed or cell.segment == POOLED:
             continue
+        if cell.bank_id == POOLED:
+            lent = any(Cell(bank, cell.segment) not in selected for bank in run.conf.banks)
+            if not (lent and cell in selected):
+                continue
         if cell in selected:
             months = counts[cell]["month"].nunique() + 1 if cell in counts else 1
             weaknesses = list(_weaknesses(selected[cell], months, settings.min_years))
@@ -49,7 +55,9 @@ def warn_of_weak_estimates(
             message = f"{wanted} gives no LEQ, so the pool's is used if there is one. {row.message}"
             weaknesses = [(row.outcome, message)]
         for code, message in weaknesses:
-            run.warn(f"leq_{code}", message, cell.bank_id, cell.segment)
+            if cell.bank_id != POOLED or (cell.segment, code) not in told:
+                run.warn(f"leq_{code}", message, cell.bank_id, cell.segment)
+            told.add((cell.segment, code))
 
 
 def _weaknesses(estimate: Any, months: int, min_years: float) -> Iterator[tuple[str, str]]:

@@ -10,10 +10,11 @@ from creditlake.config.leq import LeqEstimation, LeqMethod, LeqPolicy
 from creditlake.errors import ConfigurationError
 from creditlake.parameters.leq import OUTPUTS
 from creditlake.parameters.leq.cell import Plan, estimate_cell
+from creditlake.parameters.leq.outcomes import warn_of_weak_estimates
 from creditlake.parameters.leq.scoring import score
 from creditlake.udfs import Cell
 from tests.credit_lines import observations
-from tests.lakes import configure
+from tests.lakes import configure, idle_run
 
 CELL = Cell("alpha", "cards")
 ROWS = observations(120)
@@ -91,6 +92,21 @@ def test_a_cell_without_an_estimate_names_the_cause_and_selects_nothing(options,
     found = estimate(**options)
     assert outcome in found["leq_outcomes"]["outcome"].tolist()
     assert "parameters" not in found or selected(found) == []
+
+
+def test_a_weak_pool_is_warned_of_where_a_bank_takes_it(tmp_path):
+    run = idle_run(configure(tmp_path, ["alpha", "beta"]))
+    cells = pd.DataFrame({"bank_id": ["ALL", "alpha", "beta"], "segment": "cards"})
+    outcomes = cells.assign(method="regression", outcome="too_few_observations", message="")
+    pool = cells[:1].assign(selected=True, value=1.3, facilities=25)
+    counts = {Cell("ALL", "cards"): pd.DataFrame({"month": range(58)})}
+    warn_of_weak_estimates(run, outcomes, pool, counts)
+    assert [(warning["bank_id"], warning["code"]) for warning in run.warnings] == [
+        ("alpha", "leq_too_few_observations"),
+        ("beta", "leq_too_few_observations"),
+        ("ALL", "leq_short_history"),
+        ("ALL", "leq_out_of_range"),
+    ]
 
 
 def test_merged_lines_are_resampled_by_obligor():
