@@ -19,14 +19,14 @@ def yearly_default_rates(monthly: pd.DataFrame, confidence: float = 0.9) -> pd.D
     `forecast` is the observed PD of all earlier years, and the p-values test it on this one.
     """
     require(monthly, "monthly", ["month", "performing", "defaults"])
-    performing, defaults = (checked(n, monthly[n], low=0) for n in ("performing", "defaults"))
-    if (defaults > performing).any():
+    entered, failed = (checked(name, monthly[name], low=0) for name in ("performing", "defaults"))
+    if (failed > entered).any():
         raise ValueError("defaults cannot exceed performing, which counts the month of a default.")
-    at_risk = performing > 0
+    at_risk = entered > 0
     month = month_numbers(monthly["month"])[at_risk]
     years, year = np.unique(1970 + month // 12, return_inverse=True)
     performing, defaults = (
-        np.bincount(year, counts[at_risk]).astype(np.int64) for counts in (performing, defaults)
+        np.bincount(year, counts[at_risk]).astype(np.int64) for counts in (entered, failed)
     )
     lower, upper = jeffreys_interval(defaults, performing, confidence)
     hazard = (np.cumsum(defaults) / np.cumsum(performing))[:-1]

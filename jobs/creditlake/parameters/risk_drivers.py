@@ -30,6 +30,7 @@ _FROM_DATES = {
     "age_months": "months_between(_seen_on, last_day(_origination_date))",
     "remaining_months": "months_between(last_day(_maturity_date), _seen_on)",
 }
+BUILT_IN = _FROM_BALANCE | _FROM_DATES
 
 
 def core_drivers(drivers: Mapping[str, RiskDriver]) -> tuple[Driver, ...]:
@@ -56,11 +57,11 @@ def with_drivers(
     run: Run, rows: DataFrame, columns: list[str], seen_on: Column, setting: str
 ) -> DataFrame:
     """`rows`, each a facility's balance at the month's end `seen_on`, with the named columns."""
-    kept, built_in = rows.columns, _FROM_BALANCE | _FROM_DATES
+    kept = rows.columns
     wanted = dict(zip(aliases(columns), columns, strict=True))
     if set(columns) - set(_FROM_BALANCE):
         facilities = run.read(FACILITIES)
-        known = [*facilities.columns, *built_in]
+        known = [*facilities.columns, *BUILT_IN]
         for column in sorted(set(columns) - set(known)):
             raise ConfigurationError(
                 f"{setting}: no bank's `facilities` has the column '{column}', and it is no "
@@ -69,9 +70,9 @@ def with_drivers(
         sent = [
             F.col("`" + column.replace("`", "``") + "`").cast("string").alias(alias)
             for alias, column in wanted.items()
-            if column not in built_in
+            if column not in BUILT_IN
         ]
         dates = [F.col(name).alias(f"_{name}") for name in ("origination_date", "maturity_date")]
         rows = rows.join(facilities.select(*FACILITY, *dates, *sent), FACILITY, "left")
-    values = [F.expr(built_in.get(column, alias)).alias(alias) for alias, column in wanted.items()]
+    values = [F.expr(BUILT_IN.get(column, alias)).alias(alias) for alias, column in wanted.items()]
     return rows.withColumn("_seen_on", seen_on).select(*kept, *values)

@@ -27,6 +27,7 @@ LIVE_PARAMETERS = Table(
     (
         *LIVE_COLUMNS,
         Column("pd", "double", "The one-year probability of default; 1 in default."),
+        Column("pd_method", "string", "Its method in `parameters`; `unscored` if that failed."),
         Column("lgd", "double", "The loss given default."),
         Column("lgd_method", "string", "Its method in `parameters`, or `model:` and a name."),
         Column("leq", "double", "The share of the undrawn limit expected to be drawn by default."),
