@@ -39,7 +39,8 @@ def tally(models: Models, methods: Sequence[str], rows: pd.DataFrame) -> pd.Data
     if card := settings.scorecard:  # in doublings of the odds, whatever the scale of the points
         doublings = (card.points + risk) / card.points_to_double
         risk = risk.mask(scores["method"] == "scorecard", doublings)
-    risk = risk.clip(-50, 50).round(2).where(~scores["method"].isin(RATED), scores["pd"])
+    # Bands bound what comes to the driver. Wider ones would tie the scores of a weak model.
+    risk = risk.clip(-50, 50).round(4).where(~scores["method"].isin(RATED), scores["pd"])
     chance = ratings.pd_over(settings.cohort_months, scores["pd"].fillna(0))
     scores = scores.assign(
         cohort=scores["_cohort"],

@@ -105,7 +105,7 @@ def logit(rows):
     def matrix(rows):
         return rows.assign(one=1)[["one", "credit_score", "days_past_due"]].astype(float)
 
-    fit = sm.Logit(rows["defaulted"], matrix(rows), missing="drop").fit(disp=0)
+    fit = sm.Logit(1.0 * rows["defaulted"], matrix(rows), missing="drop").fit(disp=0)
     return fit.params, lambda rows: fit.predict(matrix(rows))
 
 

@@ -85,10 +85,10 @@ def test_altman_s_z_is_a_pd_only_through_those_given_for_its_zones(pds):
     assert scored(Models(settings), segment=["cards"] * 3, **accounts).empty
 
 
-@pytest.mark.parametrize("scale", [PointScale(), PointScale(1000, 20, 5)])
-def test_a_back_test_from_tallies_equals_one_on_the_facilities(scale):
+@pytest.mark.parametrize(("scale", "spread"), [(PointScale(), 0.01), (PointScale(1000, 20, 5), 1)])
+def test_a_back_test_from_tallies_equals_one_on_the_facilities(scale, spread):
     rng = np.random.default_rng(0)
-    x = rng.normal(size=3000)
+    x = rng.normal(0.08, spread, 3000)
     chance = 1 / (1 + np.exp(3 - x))
     defaulted = rng.random(3000) < chance
     card = {"drivers": {"x": {}}, **vars(scale)}
