@@ -72,7 +72,10 @@ def _join_submitted(settings: SparkSettings) -> SparkSession:
     local = is_local(conf.get("spark.master") or "local[*]")
     if local:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    for key, value in _defaults(settings, local).items():
+    defaults = _defaults(settings, local)
+    # Spark warns of each plan that it cuts short, and here its log is the user's.
+    defaults.pop("spark.sql.maxPlanStringLength", None)
+    for key, value in defaults.items():
         conf.setIfMissing(key, _as_text(settings.conf.get(key, value)))
     for key, given in settings.conf.items():
         conf.setIfMissing(key, _as_text(given))
