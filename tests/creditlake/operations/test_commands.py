@@ -117,10 +117,12 @@ def test_the_dag_is_filled_in(conf):
     printed = creditlake("dag", conf, "--command", "run-it --name 'a \"b\"'", "--dag-id", "risk")[1]
     found = [ast.literal_eval(constants(printed)[name]) for name in ("DAG_ID", "CONF", "COMMAND")]
     assert found == ["risk", str(conf), ["run-it", "--name", 'a "b"']]
+    assert ast.literal_eval(constants(printed)["JOBS"]) == list(NEEDS)
 
 
 def test_the_dag_as_shipped_has_every_job_in_order():
     jobs = ast.literal_eval(constants(shipped_text("jobs/airflow/creditlake_monthly.py"))["JOBS"])
+    assert jobs == ["ingest", "realised", "parameters", "portfolio", "valuation", "report"]
     assert [job for job in jobs if job in NEEDS] == list(NEEDS)
 
 
