@@ -110,7 +110,7 @@ def _start(settings: SparkSettings) -> SparkSession:
     log = _log_path()
     with log.open("ab") as output:
         try:
-            gateway = launch_gateway(conf, {"stdout": output, "stderr": output})
+            gateway = launch_gateway(conf, {"stdout": output, "stderr": output})  # type: ignore[no-untyped-call]
         except PySparkRuntimeError as error:
             raise CreditlakeError(_why_not_started(java, log)) from error
     SparkContext(gateway=gateway, conf=conf)
@@ -158,8 +158,8 @@ def _is_plain() -> bool:
     return in_folders and os.environ["PYSPARK_PYTHON"] == sys.executable
 
 
-def is_local(master: str) -> bool:
-    return re.fullmatch(r"local(\[.*\])?", master) is not None
+def is_local(master: str | None) -> bool:
+    return re.fullmatch(r"local(\[.*\])?", master or "") is not None
 
 
 def _as_text(value: str | bool) -> str:
