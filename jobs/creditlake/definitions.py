@@ -31,7 +31,7 @@ def lgd_estimator(settings: LgdEstimation) -> LgdEstimator:
 
 def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, WorkoutTerms]:
     """The terms of each of `banks`. With its rows of `episodes`, they give `discounted_flows`."""
-    given = policy.lgd.model_dump()
+    given = policy.lgd.model_dump(exclude={"curve"})
     own: dict[str, dict[str, Any]] = {bank: {} for bank in banks}
     if policy.lgd.discounting == "reference":
         sent = _sent(run, REFERENCE_RATES)
@@ -45,6 +45,11 @@ def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, 
                     f"Discounting at a reference rate needs rates for {bank}. Send a table "
                     "`reference_rates`, or set policy.lgd.reference_rates for all banks."
                 )
+    if policy.lgd.discounting == "zero_curve" and policy.lgd.curve:
+        from creditlake.quotes import fitted_zero_rates
+
+        for bank, zero_rates in fitted_zero_rates(run, policy.lgd.curve, banks).items():
+            own[bank]["zero_rates"] = zero_rates
     if policy.lgd.effective_recovery == "accounts":
         for bank, factor in _recovery_factors(run, banks).items():
             own[bank]["effective_recovery"] = factor

@@ -10,6 +10,7 @@ NEEDS: dict[str, tuple[str, ...]] = {
     "realised": ("ingest",),
     "parameters": ("ingest", "realised"),
     "portfolio": ("ingest", "parameters"),
+    "valuation": ("ingest", "parameters"),
     "report": ("ingest",),
 }
 """Each job, which is a module of this package, with those whose tables it cannot do without."""

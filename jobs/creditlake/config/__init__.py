@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
 from creditlake.config._section import Date, Location, Name, Section, Share, is_uri
 from creditlake.config._yaml import read_yaml
@@ -16,6 +16,7 @@ from creditlake.config.platform import SparkSettings
 from creditlake.config.policy import Policy
 from creditlake.config.portfolio import Portfolio
 from creditlake.config.report import Export, Report
+from creditlake.config.valuation import Valuation
 from creditlake.errors import ConfigurationError
 from creditlake.tables import POOLED
 
@@ -47,6 +48,7 @@ class Configuration(Section):
     assumptions: dict[str, Assumption] = {}
     parameters: Estimation = Estimation()
     portfolio: Portfolio = Portfolio()
+    valuation: Valuation = Valuation()
     report: Report = Report()
     export: Export = Export()
 
@@ -56,6 +58,13 @@ class Configuration(Section):
         if POOLED in named:
             raise ValueError(f"'{POOLED}' stands for the pool in results. Use another name.")
         return named
+
+    @field_validator("valuation")
+    @classmethod
+    def _known_market(cls, valuation: Valuation, info: ValidationInfo) -> Valuation:
+        if valuation.market not in (None, *info.data.get("banks", [valuation.market])):
+            raise ValueError(f"market is '{valuation.market}', which is not under `banks`. Add it.")
+        return valuation
 
     @field_validator("lake")
     @classmethod

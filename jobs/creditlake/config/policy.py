@@ -51,6 +51,7 @@ class LgdPolicy(Section):
     discount_spread: YearlyRate = 0
     reference_rates: dict[Date, YearlyRate] = {}
     zero_rates: dict[Annotated[float, Field(ge=0)], YearlyRate] = {}
+    curve: Name | None = None
 
     @field_validator("effective_recovery", mode="before")
     @classmethod
@@ -61,8 +62,13 @@ class LgdPolicy(Section):
 
     @model_validator(mode="after")
     def _curve_is_given(self) -> Self:
-        if self.discounting == "zero_curve" and not self.zero_rates:
-            raise ValueError("zero_curve needs zero_rates by years, as in {1: 0.03, 5: 0.035}.")
+        if self.discounting == "zero_curve" and not (self.zero_rates or self.curve):
+            raise ValueError(
+                "zero_curve needs zero_rates by years, as in {1: 0.03, 5: 0.035}, or the name of "
+                "a `curve` in the table bonds or yields."
+            )
+        if self.zero_rates and self.curve:
+            raise ValueError("give zero_rates or a curve, not both.")
         return self
 
 
@@ -128,7 +134,8 @@ class Policy(Definitions):
                         f"lgd.{name} has no effect at a fixed rate. Set lgd.discounting to "
                         "contract, reference or zero_curve, or remove it."
                     )
-        for name, way in (("reference_rates", "reference"), ("zero_rates", "zero_curve")):
+        ways = {"reference_rates": "reference", "zero_rates": "zero_curve", "curve": "zero_curve"}
+        for name, way in ways.items():
             given = [variant.lgd for variant in variants if getattr(variant.lgd, name)]
             if given and all(lgd.discounting != way for lgd in given):
                 raise ValueError(f"lgd.{name} has no effect unless lgd.discounting is {way}.")

@@ -11,6 +11,7 @@ from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
 from creditlake.demo.portfolio import add_portfolio
 from creditlake.demo.report import add_report
+from creditlake.demo.valuation import add_valuation
 from creditlake.errors import ConfigurationError
 
 PARTS: tuple[Callable[[Demo], None], ...] = (
@@ -18,6 +19,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     compare_leq_methods,
     add_portfolio,
     add_lgd,
+    add_valuation,
     add_report,
     add_pd_models,
     add_bad_rows,

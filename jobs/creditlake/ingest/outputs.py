@@ -24,6 +24,7 @@ _HELD = pa.schema(
         "source_line": pa.int64(),
         "reason": pa.string(),
         "facility_id": pa.string(),
+        "loan_id": pa.string(),
         "row": pa.string(),
         "month": pa.date32(),
     }
@@ -79,5 +80,5 @@ def _placed(rows: pa.Table, piece: Piece) -> pa.Table:
         months = pc.if_else(is_sent, months, piece.file_months[-1])
     about = [pa.repeat(text, len(rows)) for text in (terms.bank, terms.name, piece.file.name)]
     lines = pc.add(rows["source_line"], piece.lines_before)
-    columns = [*about, lines, rows["reason"], rows["facility_id"], rows["row"], months]
-    return pa.table(columns, schema=_HELD)
+    own = rows.select(["reason", "facility_id", "loan_id", "row"]).columns
+    return pa.table([*about, lines, *own, months], schema=_HELD)

@@ -26,6 +26,7 @@ from creditlake.ingest.delimited import Batch, SplitInsideQuotes, Splitter
 from creditlake.ingest.encodings import line_blocks
 from creditlake.ingest.files import SentFile, chunks, refusing
 from creditlake.ingest.lines import LineSet
+from creditlake.ingest.registry import SUBJECTS
 from creditlake.ingest.styles import Question, Styles
 from creditlake.ingest.values import PADDING, ColumnReader
 
@@ -88,7 +89,7 @@ class Checked:
             {
                 "source_line": rows["_line"],
                 "reason": pa.array(reasons, pa.string()).take(kind_of.ravel()),
-                "facility_id": rows["facility_id"] if source.names_facility else nothing,
+                **{name: rows[name] if name == source.subject else nothing for name in SUBJECTS},
                 "row": pc.coalesce(
                     self.sent.malformed.take(places), pa.array(as_sent, pa.string())
                 ),

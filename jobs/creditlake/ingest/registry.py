@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from creditchecks import Suite, history, recoveries
-from creditlake.tables import Table, inputs, lgd
+from creditchecks import valuation as valuation_checks
+from creditlake.tables import Table, inputs, lgd, valuation_inputs
+
+SUBJECTS = ("facility_id", "loan_id")
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,12 @@ class Input:
 
     keeps_drivers: bool = False
     is_history: bool = False
-    """Whether a quarantined row puts its facility in `rejected_facilities`."""
+    """Whether a quarantined row puts its facility or loan in `rejected_facilities`."""
 
     @property
-    def names_facility(self) -> bool:
-        return "facility_id" in self.table.names
+    def subject(self) -> str | None:
+        """The column that says whose row it is."""
+        return next((name for name in SUBJECTS if name in self.table.names), None)
 
     @property
     def dated_by(self) -> str | None:
@@ -72,4 +76,27 @@ INPUTS = (
         money=("recoveries", "costs"),
         month_end=("date",),
     ),
+    Input(
+        valuation_inputs.LOANS,
+        valuation_checks.LOANS,
+        money=("balance", "undrawn"),
+        labels=("segment",),
+        is_history=True,
+    ),
+    Input(
+        valuation_inputs.COLLATERAL,
+        valuation_checks.COLLATERAL,
+        money=("value", "senior_claims"),
+        labels=("region",),
+        is_history=True,
+    ),
+    Input(
+        valuation_inputs.PRICE_INDICES,
+        valuation_checks.PRICE_INDICES,
+        month_end=("date",),
+        labels=("region",),
+    ),
+    Input(valuation_inputs.BONDS, valuation_checks.BONDS),
+    Input(valuation_inputs.YIELDS, valuation_checks.YIELDS),
+    Input(valuation_inputs.CDS_QUOTES, valuation_checks.CDS_QUOTES),
 )

@@ -15,6 +15,7 @@ from creditlake.ingest.delivery import Delivery, Load, Record, accepted_days, da
 from creditlake.ingest.engine import in_spark
 from creditlake.ingest.files import SentFile
 from creditlake.ingest.outputs import accepted_rows
+from creditlake.ingest.registry import SUBJECTS
 from creditlake.ingest.tally import Tally
 from creditlake.job import Run
 from creditlake.lake import Rows
@@ -64,7 +65,7 @@ def _updated(stored: Any, sent: Any, key: Sequence[str]) -> Rows:
 def _not_resent(marks: Any, sent: Any, load: Load) -> Rows:
     from pyspark.sql import functions as F
 
-    same = [marks[name] == sent[name] for name in ("bank_id", "facility_id")]
+    same = [marks[name] == sent[name] for name in ("bank_id", str(load.terms.input.subject))]
     if date := load.terms.input.dated_by:
         same.append(marks["month"].isNull() | (marks["month"] == F.last_day(sent[date])))
     rows: Rows = marks.join(sent, same, "anti")
@@ -72,15 +73,15 @@ def _not_resent(marks: Any, sent: Any, load: Load) -> Rows:
 
 
 def mark_facilities(run: Run, held: Rows, deliveries: Sequence[Delivery]) -> None:
-    """List the facilities of the held rows of stored deliveries."""
+    """List the facilities and loans of the held rows of stored deliveries."""
     loads = [load for d in deliveries for load in d.loads if load.terms.input.is_history]
     banks, tables = [d.bank for d in deliveries], list({load.terms.name for load in loads})
     if not any(load.held for load in loads):
         return
     rows: Any = held
     rows = rows[rows["bank_id"].isin(banks) & rows["table_name"].isin(tables)]
-    marks = rows[REJECTED_FACILITIES.names].dropna(subset=["facility_id"]).drop_duplicates()
-    run.lake.append(REJECTED_FACILITIES, marks)
+    marks = rows[REJECTED_FACILITIES.names].dropna(how="all", subset=list(SUBJECTS))
+    run.lake.append(REJECTED_FACILITIES, marks.drop_duplicates())
 
 
 def record_files(run: Run, deliveries: Sequence[Delivery]) -> None:

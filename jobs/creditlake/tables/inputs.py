@@ -88,10 +88,11 @@ EXPOSURES = Table(
 REJECTED_FACILITIES = Table(
     "rejected_facilities",
     "input",
-    "The facilities whose stored history lacks a row that went to `quarantine`. Written by "
+    "The facilities and loans whose stored data lacks a row that went to `quarantine`. Written by "
     "`ingest`, not sent. A facility can be listed more than once.",
     (
-        FACILITY_ID,
+        Column("facility_id", "string", "The facility, unless the row is a loan's."),
+        Column("loan_id", "string", "The loan, for a row of `loans` or `collateral`."),
         Column("table_name", "string", "The table that lacks the row."),
         Column("month", "date", "The end of the month whose new delivery would clear it."),
     ),

@@ -39,6 +39,7 @@ QUARANTINE = Table(
         Column("source_line", "long", "Its line in a text file, or its row in any other, from 1."),
         Column("reason", "string", "Every rule that it broke, joined by `; `."),
         Column("facility_id", "string", "Its facility, if it names one."),
+        Column("loan_id", "string", "Its loan, for a row of `loans` or `collateral`."),
         Column("row", "string", "The row as sent: JSON by header, or the line if it is malformed."),
     ),
     key=("run_id", "table_name", "source_file", "source_line"),
