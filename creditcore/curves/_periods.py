@@ -48,7 +48,8 @@ def _by_calendar(maturity: np.ndarray, frequency: Floats, day: dt.date) -> tuple
 
     def due(back: Ints) -> Floats:
         months = month[:, None] - back * step[:, None]
-        return np.minimum(starts[months] + into_month[:, None], starts[months + 1] - 1) / 365
+        day: Floats = np.minimum(starts[months] + into_month[:, None], starts[months + 1] - 1)
+        return day / 365
 
     counts = (month - 13) // step
     counts += due(counts[:, None])[:, 0] > 0

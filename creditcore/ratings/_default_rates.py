@@ -51,7 +51,7 @@ def one_year_pd(pd: ArrayLike, months: float) -> Floats:
     return _compounded(pd, 12 / checked("months", months, 1e-9))
 
 
-def pd_over(months: float, pd: ArrayLike) -> Floats:
+def pd_over(months: ArrayLike, pd: ArrayLike) -> Floats:
     """1 − (1 − pd)^(months / 12): a one-year PD, at the same hazard for so many months."""
     return _compounded(pd, checked("months", months, 1e-9) / 12)
 

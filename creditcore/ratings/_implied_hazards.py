@@ -44,15 +44,15 @@ def hazards_from_cds(
     def protection_less_premiums(hazards: HazardCurve, tenor: float) -> float:
         edges = np.maximum(period_edges(tenor, payments_per_year, None)[0][0], 0)
         survival, factors = hazards.survival(edges), curve.discount(edges[1:])
-        premiums = (np.diff(edges) * survival[1:]) @ factors
-        protection = -np.diff(survival) @ factors
+        premiums = float((np.diff(edges) * survival[1:]) @ factors)
+        protection = float(-np.diff(survival) @ factors)
         if convention == "exact":
             protection, accrued = _paid_at_default(hazards, curve, edges)
             premiums += accrued
         elif convention == "monthly":
             months = np.maximum(period_edges(tenor, 12, None)[0][0], 0)
-            protection = -np.diff(hazards.survival(months)) @ curve.discount(months[1:])
-            premiums -= (np.diff(edges) * np.diff(survival)) @ factors / 2
+            protection = float(-np.diff(hazards.survival(months)) @ curve.discount(months[1:]))
+            premiums -= float((np.diff(edges) * np.diff(survival)) @ factors) / 2
         return float(loss * protection - spreads[tenors == tenor][0] * premiums)
 
     return _bootstrap(np.sort(tenors), protection_less_premiums, "spread")

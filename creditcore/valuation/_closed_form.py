@@ -77,7 +77,8 @@ class SecuredLoanValue:
     def delta(self) -> Floats:
         """By the collateral."""
         upper, lower = (ndtr(distance - self._deviation) for distance in self._distances)
-        return self.discount_factor * self._growth * self._uncovered * (upper - lower)
+        covered: Floats = upper - lower
+        return self.discount_factor * self._growth * self._uncovered * covered
 
     @property
     def gamma(self) -> Floats:
@@ -99,7 +100,7 @@ class SecuredLoanValue:
     def theta(self) -> Floats:
         """By the years to wait."""
         drift = (self._rate - self._carry) * self._collateral * self.delta
-        spreading = self.vega * self._volatility / (2 * np.maximum(self._years, _TINY))
+        spreading: Floats = self.vega * self._volatility / (2 * np.maximum(self._years, _TINY))
         return drift + spreading - self._rate * self.value
 
     @cached_property

@@ -75,7 +75,7 @@ class _Simulation:
         return stop, defaults, prepays
 
     def value(self, stop: Ints, defaults: Flags, prepays: Flags) -> OptionValue:
-        stop, defaults, prepays = (part[self.half :] for part in (stop, defaults, prepays))
+        stop, defaults, prepays = stop[self.half :], defaults[self.half :], prepays[self.half :]
         dates, when = self.dates, stop[defaults]
         states = self.states[stop, :, np.arange(self.half, 2 * self.half)].T
         before = states[:, defaults]

@@ -62,7 +62,7 @@ def _mortgages(
         payments_per_year=12,
         status=np.where(rows["days_past_due"] >= 90, "non_performing", "performing"),
         spread=np.where(floats, 0.009, np.nan),
-        index_curve=np.where(floats, "interbank", None),
+        index_curve=np.where(floats, "interbank", ""),
         rate_floor=np.where(floats, 0.02, np.nan),
     )
     first_balances = balances.groupby("facility_id")["drawn"].first()
@@ -117,8 +117,8 @@ def _bonds(rng: np.random.Generator) -> pd.DataFrame:
         {
             "bond_id": [f"B{number:02}" for number in range(len(years))],
             "date": _TODAY,
-            "curve": np.where(risky, None, "government"),
-            "issuer": np.where(risky, "Northern Mills", None),
+            "curve": np.where(risky, "", "government"),
+            "issuer": np.where(risky, "Northern Mills", ""),
             "maturity_date": maturity,
             "coupon": coupon,
             "price": (price + rng.normal(0, 0.015, len(years)) * years).round(3),

@@ -34,8 +34,8 @@ def value_loans(
 ) -> pd.DataFrame:
     parts = []
     for bank in sorted({*loans["bank_id"].unique(), *others["bank_id"].unique()}):
-        own = (rows[rows["bank_id"] == bank] for rows in (loans, others))
-        book = prepare(*own, market=markets[bank])
+        sent, about = (rows[rows["bank_id"] == bank] for rows in (loans, others))
+        book = prepare(sent, about, markets[bank])
         book.loans["bank_id"] = bank
         parts += [_by_method(book, method) for method in book.market.settings.methods]
     return as_declared(stack(parts), _TYPES)

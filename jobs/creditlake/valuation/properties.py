@@ -23,7 +23,7 @@ TYPES: dict[str, str] = {
 
 
 def value_collateral(markets: Mapping[str, Market], rows: pd.DataFrame) -> pd.DataFrame:
-    parts = []
+    parts: list[pd.DataFrame] = []
     for bank, sent in rows.groupby("bank_id"):
         market = markets[bank]
         today, trends = _as_of_today(sent.reset_index(drop=True), market)

@@ -45,7 +45,8 @@ class Region:
 
 
 def fit_regions(run: Run, curves: Mapping[Named, Rates]) -> dict[Named, Region]:
-    settings, tables, regions = run.conf.valuation, SmallTables(), {}
+    settings, tables = run.conf.valuation, SmallTables()
+    regions: dict[Named, Region] = {}
     today = pd.Timestamp(run.conf.as_of)
     for bank, sent in up_to_date(run, PRICE_INDICES).groupby("bank_id"):
         found = {n: _analyse(own, today, settings.collateral) for n, own in sent.groupby("region")}

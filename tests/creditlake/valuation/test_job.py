@@ -127,3 +127,17 @@ def test_a_fitted_curve_discounts_lgd_flows_and_the_estimate_values_a_loan(spark
     assert stored(conf, "episodes")["lgd"].item() == pytest.approx(1 - 0.8 / 1.04**2)
     loan = stored(conf, "loan_values", method="cash_flow").iloc[0]
     assert (loan["lgd_source"], loan["value"]) == ("segment", pytest.approx(80 / 1.04**2))
+
+
+def test_a_lake_at_a_uri(spark, tmp_path):
+    files = {
+        "loans.csv": HEADER + "A,60,2026-12-31,0,rolled_up,1,sme\n",
+        "collateral.csv": "collateral_id,loan_id,value,senior_claims\n1,A,80,15\n",
+        "yields.csv": "curve,date,years,rate,kind\neuro,2024-12-31,5,0.03,continuous\n",
+    }
+    deliver(tmp_path, "alpha", files)
+    valuation = {"collateral": {"volatility": 0.2, "carry": 0.01}, "methods": ["closed_form"]}
+    run(configure(tmp_path, valuation=valuation), JOBS[:-1])
+    conf = configure(tmp_path, valuation=valuation, lake=(tmp_path / "lake").as_uri())
+    run(conf, ["valuation"])
+    assert stored(conf, "loan_values")["value"].item() == pytest.approx(51.454828, abs=5e-7)

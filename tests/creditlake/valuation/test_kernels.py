@@ -253,3 +253,9 @@ def test_a_property_moves_with_its_index_and_takes_its_risk():
     lower = 300 * np.exp([drift + 0.01 - 0.1, 4 * (drift + 0.02) - 0.2])
     assert list(rows.query("collateral_id == '0'")["lower"].dropna()) == pytest.approx(lower)
     assert list(today["sustainable_value"][:2]) == pytest.approx([lower.mean(), 220])
+
+
+@pytest.mark.parametrize("rejected", [[], [("A", "collateral")], [("A", "loans")]])
+def test_a_bucket_may_hold_no_accepted_loan(rejected):
+    rows = valued_loans({}, [HOUSE | {"loan_id": "gone"}], market(methods=METHODS), rejected)
+    assert list(rows["outcome"]) == ["failed"] * 4 * (("A", "loans") in rejected)

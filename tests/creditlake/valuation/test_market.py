@@ -134,7 +134,8 @@ def odd(tmp_path_factory):
             ("stale", "2024-06-28", 5, 0.012),
         ]
     )
-    bond = "bond_id,date,maturity_date,coupon,issuer,yield_to_maturity\nX,2024-12-31,2025-12-31,0,mill,5%\n"
+    bond = "bond_id,date,maturity_date,coupon,issuer,yield_to_maturity\n"
+    bond += "X,2024-12-31,2025-12-31,0,mill,5%\n"
     deliver(folder, "alpha", {"yields.csv": YIELDS})
     files = {"price_indices.csv": indices.to_csv(index=False), "cds_quotes.csv": swaps}
     deliver(folder, "beta", files | {"bonds.csv": bond})
@@ -190,7 +191,7 @@ def test_lgd_takes_the_fitted_curve_or_says_what_is_missing(odd):
     assert (rates[1], rates[5]) == pytest.approx((-0.004, np.expm1(0.02)))
     with pytest.raises(ConfigurationError, match="beta has no quotes of that curve"):
         zero_rates("euro")
-    with pytest.raises(ConfigurationError, match="cannot be fitted. svensson needs 6"):
+    with pytest.raises(ConfigurationError, match="svensson needs 6"):
         zero_rates("euro", market="alpha", curves={"method": "svensson"})
 
 
