@@ -38,7 +38,8 @@ class CurveFit:
 def fit_curve(bonds: Bonds, method: str = "bootstrap", errors: Errors = "price") -> CurveFit:
     """The curve of one of `METHODS` with the least squared errors of `price` or of `yield`.
 
-    No method takes a starting point. Beyond the last maturity, the zero rate is flat.
+    No method takes a starting point. The zero rate is flat beyond the last maturity, and but
+    for the splines, which start from a discount factor of 1, also before the first.
     """
     if method not in METHODS or errors not in ("price", "yield"):
         raise ValueError(

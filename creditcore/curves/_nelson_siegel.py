@@ -11,13 +11,12 @@ from creditcore._arrays import Floats, checked
 from creditcore.curves._bonds import Misfit
 from creditcore.curves._curve import Curve
 
-_TAUS = np.geomspace(0.1, 30, 24)
 _REFINED = 6
 
 
 @dataclass(frozen=True)
 class NelsonSiegel(Curve):
-    """The continuous zero rate β₀ + β₁·g(t/τ) + β₂·h(t/τ), flat beyond `longest_years`.
+    """The continuous zero rate β₀ + β₁·g(t/τ) + β₂·h(t/τ), flat outside the years `span`.
 
     Here g(x) = (1 − e^−x)/x and h(x) = g(x) − e^−x. Svensson's curve has a fourth beta and a
     second tau, and adds β₃·h(t/τ₂).
@@ -25,7 +24,7 @@ class NelsonSiegel(Curve):
 
     betas: Sequence[float]
     taus: Sequence[float]
-    longest_years: float = np.inf
+    span: tuple[float, float] = (0, np.inf)
 
     def __post_init__(self) -> None:
         shapes = checked("betas", self.betas).shape, checked("taus", self.taus, low=1e-9).shape
@@ -33,7 +32,7 @@ class NelsonSiegel(Curve):
             raise ValueError("Pass three betas and one tau, or for Svensson's curve four and two.")
 
     def _rate(self, years: Floats) -> Floats:
-        within = np.minimum(years, self.longest_years).ravel()
+        within = np.clip(years, *self.span).ravel()
         rates = np.asarray(self.betas) @ _loadings(within, np.asarray(self.taus))
         return np.asarray(rates.reshape(np.shape(years)))
 
@@ -48,22 +47,32 @@ def _loadings(years: Floats, taus: Floats) -> Floats:
 
 def nelson_siegel(misfit: Misfit, humps: int) -> NelsonSiegel:
     """Solve for the betas all over a grid of taus, then refine the floor of each valley."""
-    limit = _beta_limit(misfit)
-    taus = np.stack(np.meshgrid(*[_TAUS] * humps, indexing="ij"), axis=-1)
+    limit, grid = _beta_limit(misfit), _taus(misfit)
+    taus = np.stack(np.meshgrid(*[grid] * humps, indexing="ij"), axis=-1)
     betas, costs = _best_betas(misfit, taus.reshape(-1, humps), limit)
     floors = np.flatnonzero(costs == minimum_filter(costs.reshape(taus.shape[:-1]), 3).ravel())
     starts = np.c_[betas, np.log(taus.reshape(-1, humps))][floors[np.argsort(costs[floors])]]
     starts = starts[:_REFINED]
     if humps == 2:  # so that Svensson's curve never fits worse than the one that it extends
         inner = nelson_siegel(misfit, 1)
-        starts = np.vstack([starts, np.r_[inner.betas, 0, np.log([*inner.taus, _TAUS[8]])]])
+        starts = np.vstack([starts, np.r_[inner.betas, 0, np.log([*inner.taus, grid[8]])]])
     rough = [_refined(misfit, start, limit, 40) for start in starts]
     best = _refined(misfit, min(rough, key=lambda found: found[0])[1], limit, 400)[1]
     return NelsonSiegel(
         tuple(best[:-humps].tolist()),
         tuple(np.exp(best[-humps:]).tolist()),
-        float(misfit.bonds.maturities.max()),
+        (float(misfit.bonds.maturities.min()), float(misfit.bonds.maturities.max())),
     )
+
+
+def _tenors(misfit: Misfit) -> Floats:
+    """Where each flow reads the curve. Before the first maturity the formula could be anything."""
+    return np.maximum(misfit.bonds.years, misfit.bonds.maturities.min())
+
+
+def _taus(misfit: Misfit) -> Floats:
+    """A term that has died out by the first maturity cannot be told from the others."""
+    return np.geomspace(np.clip(misfit.bonds.maturities.min() / 3, 0.1, 3), 30, 24)
 
 
 def _beta_limit(misfit: Misfit) -> float:
@@ -74,7 +83,7 @@ def _beta_limit(misfit: Misfit) -> float:
 def _best_betas(misfit: Misfit, taus: Floats, limit: float) -> tuple[Floats, Floats]:
     """Gauss-Newton for every row of `taus` at once, from the first order around each yield."""
     bonds, size = misfit.bonds, taus.shape[1] + 2
-    exposure = _loadings(bonds.years, taus) * bonds.years
+    exposure = _loadings(_tenors(misfit), taus) * bonds.years
     exponents = (misfit.rates[bonds.bond] * bonds.years)[None, :]
     betas, costs = np.zeros((len(taus), size)), np.zeros(len(taus))
     for _ in range(3):
@@ -98,12 +107,12 @@ def _best_betas(misfit: Misfit, taus: Floats, limit: float) -> tuple[Floats, Flo
 def _refined(misfit: Misfit, start: Floats, limit: float, steps: int) -> tuple[float, Floats]:
     """The parameters are the betas and the logarithms of the taus."""
     bonds, humps = misfit.bonds, (len(start) - 2) // 2
-    years = bonds.years
+    years, tenors, log_taus = bonds.years, _tenors(misfit), np.log(_taus(misfit))
     jacobian = np.empty((len(bonds), len(start)))
 
     def errors(point: Floats) -> Floats:
         betas, taus = point[:-humps], np.exp(point[-humps:])
-        loadings, ratio = _loadings(years, taus), years / taus[:, None]
+        loadings, ratio = _loadings(tenors, taus), tenors / taus[:, None]
         by_tau = betas[2:, None] * (loadings[2:] - ratio * np.exp(-ratio))
         by_tau[0] += betas[1] * loadings[2]
         factors = np.exp(np.minimum(-years * (betas @ loadings), 50))
@@ -111,8 +120,8 @@ def _refined(misfit: Misfit, start: Floats, limit: float, steps: int) -> tuple[f
         jacobian[:] = (bonds._worth(-years * factors * np.vstack([loadings, by_tau])) * slopes).T
         return found
 
-    low = np.r_[[-limit] * (humps + 2), [np.log(_TAUS[0])] * humps]
-    high = np.r_[[limit] * (humps + 2), [np.log(_TAUS[-1])] * humps]
+    low = np.r_[[-limit] * (humps + 2), [log_taus[0]] * humps]
+    high = np.r_[[limit] * (humps + 2), [log_taus[-1]] * humps]
     # The solver asks for the Jacobian only at the point that it has just evaluated.
     found = least_squares(
         errors,

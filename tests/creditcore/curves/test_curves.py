@@ -167,6 +167,15 @@ def test_no_start_does_better_on_noisy_yields(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_the_short_end_stays_near_the_first_quote(method):
+    years = np.array([2, 3, 5, 7, 10, 15, 20, 30])
+    for seed in range(3):
+        rates = 0.035 - 0.02 / years + np.random.default_rng(seed).normal(0, 0.0005, 8)
+        curve = fit_curve(coupon_bonds(years, yield_to_maturity=rates), method, "yield").curve
+        assert curve.zero_rate([0, 0.1, 1]) == pytest.approx(rates[0], abs=0.005)
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_a_flat_negative_curve(method):
     curve = fit_curve(priced_on(flat_curve(-0.006)), method).curve
     assert curve.zero_rate([0, 1, 6, 30, 60]) == pytest.approx(-0.006, abs=5e-6)
