@@ -72,7 +72,7 @@ def _tenors(misfit: Misfit) -> Floats:
 
 def _taus(misfit: Misfit) -> Floats:
     """A term that has died out by the first maturity cannot be told from the others."""
-    return np.geomspace(np.clip(misfit.bonds.maturities.min() / 3, 0.1, 3), 30, 24)
+    return np.asarray(np.geomspace(np.clip(misfit.bonds.maturities.min() / 3, 0.1, 3), 30, 24))
 
 
 def _beta_limit(misfit: Misfit) -> float:

@@ -52,7 +52,7 @@ def cash_flow_value(
     live = np.arange(years.shape[1]) < schedule.counts[:, None]
     leaving = 1 - (1 - _by_loan("prepayment_rate", prepayment_rate, 1)) ** spans
     leaving = leaving * (schedule.closing > 0)
-    staying: Floats = np.cumprod(np.c_[np.ones(len(years)), 1 - leaving[:, :-1]], axis=1)
+    staying = np.cumprod(np.c_[np.ones(len(years)), 1 - leaving[:, :-1]], axis=1, dtype=np.float64)
     factors = curve.discount(years)
 
     prepaid = leaving * schedule.closing * (1 + _by_loan("prepayment_fee", prepayment_fee, 1))
