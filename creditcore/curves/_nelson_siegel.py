@@ -67,7 +67,7 @@ def nelson_siegel(misfit: Misfit, humps: int) -> NelsonSiegel:
 
 def _tenors(misfit: Misfit) -> Floats:
     """Where each flow reads the curve. Before the first maturity the formula could be anything."""
-    return np.maximum(misfit.bonds.years, misfit.bonds.maturities.min())
+    return np.asarray(np.maximum(misfit.bonds.years, misfit.bonds.maturities.min()))
 
 
 def _taus(misfit: Misfit) -> Floats:
