@@ -93,10 +93,10 @@ def _corporate_loans() -> tuple[pd.DataFrame, pd.DataFrame]:
     assets = {
         "collateral_id": ["P1", "P2", "P3", "P4", "P5"],
         "loan_id": ["C1", "C1", "C2", "C3", "C4"],
-        "value": [2_100_000, 1_300_000, 2_000_000, 1_400_000, 800_000],
+        "value": [2_100_000, 1_300_000, 2_000_000, 1_100_000, 800_000],
         "region": ["Coast", "Islands", "Centre", "North", "Centre"],
         "kind": ["hotel", "hotel", "land", "factory", "office"],
-        "volatility": [0.16, 0.18, 0.22, None, 0.14],
+        "volatility": [0.16, 0.18, 0.22, 0.2, None],
         "carry": [0.05, 0.05, -0.01, None, None],
         "senior_claims": [0, 150_000, 0, 0, 40_000],
     }

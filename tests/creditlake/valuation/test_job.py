@@ -76,13 +76,19 @@ def test_faulty_loans_are_named_and_mended_by_the_next_delivery(spark, tmp_path)
     )
     run(conf)
     rows = stored(conf, "loan_values", method="closed_form")
-    assert list(rows["outcome"]) == ["valued", "failed", "not_applicable", "failed", "failed"]
+    assert list(rows["outcome"]) == [
+        "valued",
+        "failed",
+        "not_applicable",
+        "failed",
+        "not_applicable",
+    ]
     assert rows["value"][0] == pytest.approx(51.454828, abs=5e-7)
     unsecured = stored(conf, "loan_values", method="cash_flow", loan_id="C")["value"].item()
     assert unsecured == pytest.approx(3 * np.exp(-0.03) + (2.7 + 0.81 * 60) * np.exp(-0.06))
     total = stored(conf, "valuation_totals", bank_id="ALL", segment="ALL", method="closed_form")
-    assert list(total.loc[0, ["valued", "not_applicable", "failed", "balance"]]) == [1, 1, 3, 60]
-    assert list(stored(conf, "warnings", job="valuation")["code"]) == ["loans_not_valued"] * 4
+    assert list(total.loc[0, ["valued", "not_applicable", "failed", "balance"]]) == [1, 2, 2, 60]
+    assert list(stored(conf, "warnings", job="valuation")["code"]) == ["loans_not_valued"] * 3
     assert list(stored(conf, "collateral_values")["collateral_id"]) == ["1", "2", "4"]
 
     deliver(tmp_path, "alpha", {"loans.csv": loans, "collateral.csv": assets.format(20)})
