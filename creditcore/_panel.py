@@ -66,7 +66,7 @@ def timeline(groups: Ints, times: Ints) -> Ints:
 
 def starts_group(groups: Ints) -> Flags:
     """Which rows of a sorted array differ from the one before."""
-    return np.diff(groups, prepend=groups[:1] - 1) != 0
+    return np.asarray(np.diff(groups, prepend=groups[:1] - 1) != 0)
 
 
 def require(frame: pd.DataFrame, name: str, columns: Sequence[str]) -> None:

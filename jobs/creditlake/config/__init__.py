@@ -25,8 +25,8 @@ class Assumption(Section):
     """Parameters of one segment that are set by judgement, in place of any estimate."""
 
     pd: Share | None = None
-    lgd: float | None = Field(None, ge=0, le=2)
-    leq: float | None = Field(None, ge=0, le=2)
+    lgd: float | None = Field(default=None, ge=0, le=2)
+    leq: float | None = Field(default=None, ge=0, le=2)
 
 
 class Estimation(Section):
@@ -41,7 +41,7 @@ class Configuration(Section):
     banks: dict[Name, Bank] = Field(min_length=1)
     scenario: Name = "base"
     currency: Name = "EUR"
-    lock_wait_seconds: float = Field(600, ge=0)
+    lock_wait_seconds: float = Field(default=600, ge=0)
     spark: SparkSettings = SparkSettings()
     quality: Quality = Quality()
     policy: Policy = Policy()

@@ -82,7 +82,7 @@ class DeliveryFormat(ValueFormat):
 
 
 class SentColumn(ValueFormat):
-    source: str | None = Field(None, alias="from")
+    source: str | None = Field(default=None, alias="from")
     value: str | None = None
     codes: dict[str, str | None] = {}
     scale: float = 1
@@ -143,4 +143,4 @@ class Bank(DeliveryFormat):
 
 class Quality(Section):
     max_rejected: Share = 0.01
-    max_row_change: float = Field(0.5, gt=0)
+    max_row_change: float = Field(default=0.5, gt=0)

@@ -25,9 +25,9 @@ _ALWAYS = ("mean", "median", "regression", "weighted", "quantile")
 
 
 class LeqPolicy(Section):
-    horizon_months: int = Field(12, ge=1, le=120)
+    horizon_months: int = Field(default=12, ge=1, le=120)
     level: Literal["facility", "obligor"] = "facility"
-    chain_months: int | None = Field(None, ge=0, le=120)
+    chain_months: int | None = Field(default=None, ge=0, le=120)
 
 
 class _Range(Section):
@@ -52,12 +52,12 @@ class Truncate(_Range):
 
 class DropNearlyFull(Section):
     kind: Literal["drop_nearly_full"]
-    undrawn_share: float = Field(0.1, gt=0, lt=1)
+    undrawn_share: float = Field(default=0.1, gt=0, lt=1)
 
 
 class Trim(Section):
     kind: Literal["trim"]
-    share: float = Field(0.1, gt=0, lt=0.5)
+    share: float = Field(default=0.1, gt=0, lt=0.5)
 
 
 class DropHorizons(Section):
@@ -84,22 +84,22 @@ class LeqEstimation(Section):
     cohort_start: Date = dt.date(1999, 12, 31)
     keep_not_normal: bool = False
     treatments: tuple[Treatment, ...] = ()
-    min_facilities: int = Field(1, ge=1)
+    min_facilities: int = Field(default=1, ge=1)
 
-    cost_ratio: float = Field(2, ge=0.01, le=1000)
+    cost_ratio: float = Field(default=2, ge=0.01, le=1000)
     drivers: RiskDrivers = {"utilisation": RiskDriver()}
     least_squares_model: Literal["I", "II", "III"] = "II"
-    utilisation_window: float = Field(0.2, gt=0, le=1)
-    undrawn_window: float = Field(0.2, gt=0, le=1)
+    utilisation_window: float = Field(default=0.2, gt=0, le=1)
+    undrawn_window: float = Field(default=0.2, gt=0, le=1)
 
-    resamples: int = Field(1000, ge=0, le=100_000)
-    refits: int = Field(200, ge=0, le=100_000)
-    seed: int = Field(0, ge=0)
+    resamples: int = Field(default=1000, ge=0, le=100_000)
+    refits: int = Field(default=200, ge=0, le=100_000)
+    seed: int = Field(default=0, ge=0)
 
     basis: Literal["long_run", "point_in_time", "downturn"] = "long_run"
-    recent_months: int = Field(12, ge=1, le=1200)
+    recent_months: int = Field(default=12, ge=1, le=1200)
     downturn_years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] = ()
-    min_years: float = Field(5, ge=0)
+    min_years: float = Field(default=5, ge=0)
 
     @property
     def methods(self) -> list[str]:

@@ -31,11 +31,11 @@ class RatingMap(_Model):
 
 class ScorecardSettings(_Model):
     drivers: RiskDrivers = Field(min_length=1)
-    defaults_per_term: float = Field(10, ge=1)
-    max_rows: int = Field(500_000, ge=100)
+    defaults_per_term: float = Field(default=10, ge=1)
+    max_rows: int = Field(default=500_000, ge=100)
     points: float = 600
-    odds: float = Field(50, gt=0)
-    points_to_double: float = Field(20, gt=0)
+    odds: float = Field(default=50, gt=0)
+    points_to_double: float = Field(default=20, gt=0)
 
 
 class Accounts(Section):
@@ -78,8 +78,8 @@ class Market(Section):
 
 class Merton(_Model):
     rate: float = Field(ge=-0.2, le=1)
-    drift: float | None = Field(None, ge=-1, le=1)
-    years: float = Field(1, ge=0.01, le=100)
+    drift: float | None = Field(default=None, ge=-1, le=1)
+    years: float = Field(default=1, ge=0.01, le=100)
     columns: Market = Market()
     frequencies: dict[float, Inside] = {}
 
@@ -97,13 +97,13 @@ class PdEstimation(Section):
     method: PdMethod = "observed"
     segments: dict[Name, PdMethod] = {}
     unscored: Literal["observed", "stop"] = "observed"
-    floor: float = Field(0, ge=0, lt=1)
+    floor: float = Field(default=0, ge=0, lt=1)
 
-    cohort_months: int = Field(12, ge=1, le=120)
+    cohort_months: int = Field(default=12, ge=1, le=120)
     migrations: bool = True
     grades: tuple[Name, ...] = ()
     monotone: bool = False
-    min_facilities: int = Field(30, ge=1)
+    min_facilities: int = Field(default=30, ge=1)
     bands: tuple[Inside, ...] = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)
 
     rating_map: RatingMap | None = None

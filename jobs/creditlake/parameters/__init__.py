@@ -7,6 +7,7 @@ those and returns an `Estimates`.
 import pandas
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
 from creditlake.job import NothingToDo, Run
@@ -53,6 +54,6 @@ def _with_exposure(live: DataFrame) -> DataFrame:
     def exposure(drawn: pandas.Series, limit: pandas.Series, leq: pandas.Series) -> pandas.Series:
         return pandas.Series(exposure_at_default(drawn, limit, leq))
 
-    ead = F.pandas_udf(exposure, "double")("drawn", "credit_limit", "leq")  # type: ignore[call-overload]
+    ead = pandas_udf(exposure, "double")("drawn", "credit_limit", "leq")  # type: ignore[call-overload]
     certain = F.when(F.col("in_default"), 1.0).otherwise(F.col("pd"))
     return live.withColumns({"pd": certain, "ead": ead}).select(*LIVE_PARAMETERS.names)
