@@ -25,7 +25,7 @@ class Curves(Section):
 
 
 class Credit(Section):
-    recovery: float = Field(0.4, ge=0, lt=1)
+    recovery: float = Field(default=0.4, ge=0, lt=1)
     cds_convention: Literal["exact", "monthly", "period_end"] = "exact"
     ratings: dict[Name, Annotated[float, Field(ge=0, lt=1)]] = {}
 
@@ -47,7 +47,7 @@ class Surface(Section):
 class CollateralSettings(Section):
     volatility_method: Literal["historical", "garch"] = "historical"
     variance_targeting: bool = False
-    min_returns: int = Field(8, ge=2)
+    min_returns: int = Field(default=8, ge=2)
     specific_volatility: Volatility = 0
     volatility: Volatility | None = None
     bands: tuple[Volatility, Volatility] | Literal["terciles"] = (0.0565, 0.0635)
@@ -56,7 +56,7 @@ class CollateralSettings(Section):
     trend: Literal["none", "linear", "parabolic"] = "linear"
     horizons: Amounts = (1, 3, 5, 10)
     forward_band: Literal["lognormal", "flat"] = "lognormal"
-    deviations: float = Field(1, ge=0, le=10)
+    deviations: float = Field(default=1, ge=0, le=10)
     correlation: Share = 0.7
     cross_correlation: Share = 0.4
     local_volatility: dict[Name, Surface] = {}
@@ -82,7 +82,7 @@ class LoanTerms(Section):
     prepayment_fee: Share = 0
     penalty_rate: Share = 0
     enforcement_cost: Share = 0
-    enforcement_years: float = Field(0, ge=0, le=30)
+    enforcement_years: float = Field(default=0, ge=0, le=30)
     recourse: Share = 0
 
 
@@ -90,22 +90,22 @@ class Options(Section):
     segments: tuple[Name, ...] | None = None
     early_default: bool = True
     prepayment: bool = True
-    decisions_per_year: int = Field(4, ge=1, le=12)
-    paths: int = Field(4000, ge=100, le=1_000_000)
-    seed: int = Field(0, ge=0)
-    steps: int = Field(1000, ge=10, le=100_000)
+    decisions_per_year: int = Field(default=4, ge=1, le=12)
+    paths: int = Field(default=4000, ge=100, le=1_000_000)
+    seed: int = Field(default=0, ge=0)
+    steps: int = Field(default=1000, ge=10, le=100_000)
 
 
 class Valuation(Section):
-    methods: tuple[LoanMethod, ...] = Field(("cash_flow", "closed_form"), min_length=1)
+    methods: tuple[LoanMethod, ...] = Field(default=("cash_flow", "closed_form"), min_length=1)
     market: Name | None = None
     discount_curve: Name | None = None
     discount_rate: Rate | None = None
     discount_spread: Rate = 0
     servicing_cost: Share = 0
-    rate_volatility: float = Field(0, ge=0, le=0.1)
+    rate_volatility: float = Field(default=0, ge=0, le=0.1)
     reference_volatility: Volatility | None = None
-    max_quote_age_days: int = Field(10, ge=0)
+    max_quote_age_days: int = Field(default=10, ge=0)
     curves: Curves = Curves()
     credit: Credit = Credit()
     collateral: CollateralSettings = CollateralSettings()
