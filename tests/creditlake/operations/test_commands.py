@@ -123,7 +123,7 @@ def test_the_dag_is_filled_in(conf):
 def test_the_dag_as_shipped_has_every_job_in_order():
     jobs = ast.literal_eval(constants(shipped_text("jobs/airflow/creditlake_monthly.py"))["JOBS"])
     assert jobs == ["ingest", "realised", "parameters", "portfolio", "valuation", "report"]
-    assert [job for job in jobs if job in NEEDS] == list(NEEDS)
+    assert jobs == list(NEEDS)
 
 
 @pytest.mark.parametrize(("other_bank", "status"), [(EXPOSURES, 4), ("", 2)])
