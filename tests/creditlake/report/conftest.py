@@ -30,7 +30,7 @@ def browse():
 
         def open_report(conf, **options):
             page = browser.new_page(offline=True, **options)
-            page.set_default_timeout(120_000)
+            page.set_default_timeout(60_000)
             seen = SimpleNamespace(page=page, faults=[], requests=[])
             page.on("pageerror", lambda error: seen.faults.append(str(error)))
             page.on("console", lambda message: seen.faults.append(message.text))
