@@ -1,5 +1,6 @@
 """What a run prints when it ends: the figures that it wrote, for a credit analyst."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,7 +25,7 @@ from creditlake.tables.valuation import VALUATION_TOTALS
 
 Written = Callable[[Table], pd.DataFrame]
 
-_MARKS = {"assumed": " a", "pooled": " p"}
+_MARKS = {"a": "assumed", "p": "pooled", "m": "the mean of a model's scores"}
 _LABELS = ("Bank", "Segment", "Model", "Method", "Parameter", "Outlier")
 _MOST_ROWS = 40
 
@@ -57,8 +58,9 @@ def _figures(written: Written) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "The live book", _books(written(BANK_BOOKS))
     parameters = written(PARAMETERS)
     chosen = _by_bank(parameters[parameters["selected"] & (parameters["segment"] != POOLED)])
-    marks = " (a: assumed, p: pooled)" * bool(chosen["method"].isin(_MARKS).any())
-    yield f"Parameters, with 90% intervals{marks}", _parameters(chosen)
+    used = {_mark(row) for row in chosen.itertuples()}
+    key = "".join(f"; {mark}: {meaning}" for mark, meaning in _MARKS.items() if mark in used)
+    yield f"Parameters, with 90% intervals{key}", _parameters(chosen)
     yield "Banks that stand apart from the others", _outliers(written(BANK_COMPARISON))
     yield "One-year loss of the performing book, all banks", _losses(written(PORTFOLIO_RISK))
     yield "Loan values, all banks", _loans(written(VALUATION_TOTALS))
@@ -85,9 +87,15 @@ def _parameters(rows: pd.DataFrame) -> pd.DataFrame:
         interval = w.interval(row) and f" ({w.interval(row)})"
         line = cells.setdefault((row.segment, row.bank_id), {})
         line |= {"Segment": row.segment, "Bank": row.bank_id}
-        line[w.PARAMETERS[row.parameter]] = w.estimate(row) + interval + _MARKS.get(row.method, "")
+        line[w.PARAMETERS[row.parameter]] = f"{w.estimate(row)}{interval} {_mark(row)}".strip()
     columns = ["Segment", "Bank", *w.PARAMETERS.values()]
     return pd.DataFrame(list(cells.values()), columns=columns, dtype=object).map(w.text)
+
+
+def _mark(row: Any) -> str:
+    if row.method in ("assumed", "pooled"):
+        return str(row.method[0])
+    return "m" if row.parameter == "pd" and row.method not in ("observed", "long_run") else ""
 
 
 def _outliers(rows: pd.DataFrame) -> pd.DataFrame:
@@ -121,11 +129,13 @@ def _loans(rows: pd.DataFrame) -> pd.DataFrame:
 def _grid(cells: pd.DataFrame, is_narrow: bool) -> Grid:
     more = len(cells) - _MOST_ROWS
     caption = f"and {more:,} more rows, in the report" if more > 0 else None
-    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, caption=caption, caption_justify="left")
+    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=is_narrow, caption=caption)
     for heading in cells:
         grid.add_column(heading, justify="left" if heading in _LABELS else "right", overflow="fold")
     for line in cells.to_numpy()[:_MOST_ROWS]:
         # On a narrow screen an interval goes under its estimate, or it would break in the middle.
-        texts = (visible(cell).replace("% (", "%\n(" if is_narrow else "% (") for cell in line)
+        texts = [visible(cell) for cell in line]
+        if is_narrow:
+            texts = [re.sub(r"% \((\S+ to \S+)\)", r"%\n\1", text) for text in texts]
         grid.add_row(*map(Text, texts))
     return grid

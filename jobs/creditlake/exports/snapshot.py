@@ -15,6 +15,8 @@ from creditlake.reading.reader import Reader
 from creditlake.tables import Table
 from creditlake.tables.runs import JOB_STATUS
 
+_JOBS = ("realised", "parameters", "portfolio", "report")
+
 
 class Snapshot:
     def __init__(self, conf: Configuration, tables: Sequence[Table]) -> None:
@@ -49,17 +51,16 @@ class Snapshot:
 
 def _require_whole(status: pd.DataFrame) -> None:
     """Disclosure is judged on one job's tables and applied to another's, so they must agree."""
-    states = {row.job: row for row in status.itertuples() if row.job != "ingest"}
+    states = {row.job: row for row in status.itertuples() if row.job in _JOBS}
     if "parameters" not in states:
         raise ConfigurationError("parameters has not run. Run every job, and then export.")
-    order = list(NEEDS)
-    for job in (job for job in order if job in states):
+    for job in (job for job in _JOBS if job in states):
         state = states[job]
         if state.status in ("running", "failed"):
             raise ConfigurationError(
                 f"{job} has not finished, so its tables may be half written. Export once it has."
             )
-        for earlier in order if job == "report" else NEEDS[job]:
+        for earlier in _JOBS if job == "report" else NEEDS[job]:
             if earlier in states and states[earlier].changed_at > state.changed_at:
                 raise ConfigurationError(
                     f"{earlier} ran again after {job}. Run {job} and the jobs that follow it "

@@ -104,9 +104,13 @@ def intervals(name: str, low: str = "lower", high: str = "upper") -> Spec:
         along = number(field, None, PERCENT, zero=False, padding=10)
         return along | {"axis": {"format": PERCENT, "tickCount": 4, "labelSeparation": 6}}
 
-    bar = {"type": "rule", "strokeWidth": 3, "opacity": 0.45, "invalid": "filter"}
+    bar = {"type": "rule", "strokeWidth": 3, "opacity": 0.45}
     dot = {"type": "circle", "size": 70, "opacity": 1}
     guide = layer({"type": "rule", "color": GREY, "strokeDash": [3, 3]}, x=x("value"))
     guide["transform"] = [{"filter": {"field": "role", "equal": "main"}}]
-    ranges = layer(bar, x=x(low), x2={"field": high}, **shared)
+    ranges = layer(bar, x=x("from"), x2={"field": "to"}, **shared)
+    ranges["transform"] = [  # a figure without a range keeps its row, with a bar of no length
+        {"calculate": f"isValid(datum.{end}) ? datum.{end} : datum.value", "as": drawn}
+        for end, drawn in ((low, "from"), (high, "to"))
+    ]
     return {"layer": [guide, ranges, layer(dot, x=x("value"), **shared)], **a_row_each(name, 24)}

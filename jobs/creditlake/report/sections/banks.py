@@ -68,11 +68,11 @@ def _ranks(rows: pd.DataFrame, limit: float) -> Grid:
         "Rank 1 is the highest. The score is the distance from the other banks in standard "
         f"deviations, and past {limit:g} makes an outlier, which is drawn in red. A figure that is "
         "assumed or taken from the pool is grey, and is not compared. Across all segments, banks "
-        "also differ by their mix of products."
+        "also differ by their mix of products. A figure without an interval has no score."
     )
     cells = w.written(rows, [SEGMENT], _COMPARED)
     is_clear = rows["outlier"].notna().any() and not rows["outlier"].isin(["high", "low"]).any()
-    title = "Ranks and scores" + ": no bank is an outlier" * bool(is_clear)
+    title = "Ranks and scores" + ": no outlier found" * bool(is_clear)
     return Grid(title, cells, labels=3, folded=True, by=[SEGMENT], note=note)
 
 

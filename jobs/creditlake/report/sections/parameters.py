@@ -2,11 +2,14 @@
 
 import pandas as pd
 
+from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
-from creditlake.report.charts import intervals
 from creditlake.report.results import Results
+from creditlake.tables import POOLED, Table
+from creditlake.tables.lgd import LGD_BY_YEAR
 from creditlake.tables.parameters import PARAMETERS
+from creditlake.tables.pd import DEFAULT_RATES
 
 _BY = (BANK, SEGMENT)
 
@@ -19,12 +22,17 @@ def parameters(results: Results) -> Section:
         Chart(
             w.PARAMETERS[key],
             drawn.loc[rows["parameter"] == key, columns],
-            intervals("method"),
+            c.intervals("method"),
             by=_BY,
             width=4,
             note="The dark one is selected.",
         )
         for key in ("pd", "lgd", "leq")
+    ]
+    quick = "Recent years lack the slow workouts, which tend to lose more."
+    blocks += [
+        _by_year(results, DEFAULT_RATES, "pd", "Observed PD by year", ""),
+        _by_year(results, LGD_BY_YEAR, "lgd", "LGD by year of default", quick),
     ]
     cells = w.written(
         rows,
@@ -43,6 +51,17 @@ def parameters(results: Results) -> Section:
         blocks.append(Grid("The policy, for every bank", _policy(results), labels=2, folded=True))
     title = "Parameters by each method, with 90% intervals"
     return Section("Parameters", title, blocks, results.why_empty("parameters"))
+
+
+def _by_year(results: Results, table: Table, field: str, title: str, note: str) -> Chart:
+    rows = w.in_order(results.fetch(table, "parameters"), BANK, "year").dropna(subset=field)
+    rows = rows[[SEGMENT, BANK, "year", field]].rename(columns={BANK: "bank"})
+    year = c.number("year", None, "d", zero=False, nice=False, padding=10)
+    year["axis"]["tickMinStep"] = 1
+    colours = c.bank_colours(set(rows["bank"]) - {POOLED}, pool=True)
+    spec = c.lines(year, c.number(field, None, c.PERCENT), "bank", scale=colours)
+    spec["mark"]["point"] = True
+    return Chart(title, rows, spec, by=[SEGMENT], width=6, note=note)
 
 
 def _policy(results: Results) -> pd.DataFrame:

@@ -70,9 +70,10 @@ def curves(results: Results) -> Section:
     survival["encoding"]["color"]["legend"] = {"columns": 3}
     first = f"At most the first {_MOST_CURVES} curves."
     note = f"The lines are zero rates, and the dots the quotes' yields to maturity. {first}"
+    last = f"Each is drawn up to its last quote, and straight between quotes. {first}"
     blocks = [
         Chart("Discount curves", rates, {"layer": [zero, quotes]}, width=6, note=note),
-        Chart("Survival of issuers and ratings", hazards, survival, width=6, note=first),
+        Chart("Survival of issuers and ratings", hazards, survival, width=6, note=last),
     ]
     return Section("Curves", "Curves", blocks, results.why_empty("valuation"))
 
