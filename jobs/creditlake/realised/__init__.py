@@ -1,4 +1,4 @@
-"""The `realised` job: default episodes with their LGD and LEQ, default counts, and the live book."""
+"""The `realised` job: episodes with their LGD and LEQ, default counts, and the live book."""
 
 from creditlake.job import NothingToDo, Run
 from creditlake.realised import book, episodes, leq

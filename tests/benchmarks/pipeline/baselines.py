@@ -16,7 +16,7 @@ def small_table(target):
 
 
 def copy(folder, form, target):
-    """The floor: the files into Delta, unchecked. CSV gets its types, with no pass to infer them."""
+    """The floor: the files into Delta, unchecked. CSV is given its types, to spare a pass."""
     spark = spark_session(SparkSettings())
     for table in ("facilities", "balances", "cashflows"):
         reader = spark.read
