@@ -30,14 +30,8 @@ def spark():
     from creditlake.config.platform import SparkSettings
     from creditlake.session import spark_session
 
-    # The tests' frames are tiny: compiling them well costs more than it saves.
-    quick = {
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 "
-        "-XX:ReservedCodeCacheSize=256m",
-        "spark.driver.memory": "3g",
-        "spark.sql.shuffle.partitions": "2",
-    }
-    session = spark_session(SparkSettings(master="local[2]", conf=quick))
+    small = {"spark.driver.memory": "3g", "spark.sql.shuffle.partitions": "2"}
+    session = spark_session(SparkSettings(master="local[2]", conf=small), brief=True)
     yield session
     session.stop()
 

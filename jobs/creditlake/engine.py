@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 SMALL_ROWS = 400_000
 
+# Otherwise every write first sorts its rows by bank, though a task meets only a few banks.
+_FOR_ANY_WORK = {"spark.sql.maxConcurrentOutputFileWriters": "32"}
+
 # On few rows, compiling a query and planning its stages cost more than running it.
 _FOR_FEW_ROWS = {
     "spark.sql.adaptive.enabled": "false",
@@ -34,7 +37,7 @@ class Engine:
 
     def __call__(self) -> SparkSession:
         if self._spark is None:
-            self._spark = spark_session(self._settings)
+            self._spark = spark_session(self._settings, brief=self._few_rows)
             self._apply()
         return self._spark
 
@@ -53,13 +56,10 @@ class Engine:
 
     def _apply(self) -> None:
         self.restore()
-        if (
-            self._spark is None
-            or not self._few_rows
-            or not is_local(self._spark.sparkContext.master)
-        ):
+        if self._spark is None:
             return
-        for key, value in _FOR_FEW_ROWS.items():
+        is_small = self._few_rows and is_local(self._spark.sparkContext.master)
+        for key, value in (_FOR_ANY_WORK | (_FOR_FEW_ROWS if is_small else {})).items():
             if key not in self._settings.conf:
                 self._originals[key] = self._spark.conf.get(key, None)
                 self._spark.conf.set(key, value)

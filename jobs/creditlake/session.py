@@ -30,7 +30,8 @@ _JAVA_REMEDY = (
 )
 
 
-def spark_session(settings: SparkSettings) -> SparkSession:
+def spark_session(settings: SparkSettings, brief: bool = False) -> SparkSession:
+    """`brief` says that the work is small, which matters only if a local JVM has to be started."""
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
     from pyspark.sql.utils import is_remote
@@ -46,7 +47,7 @@ def spark_session(settings: SparkSettings) -> SparkSession:
     elif submitted:
         spark = _join_submitted(settings)
     else:
-        spark = _start(settings)
+        spark = _start(settings, brief)
     _require_delta(spark)
     _require_same_release(spark)
     return spark
@@ -82,7 +83,7 @@ def _join_submitted(settings: SparkSettings) -> SparkSession:
     return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
-def _start(settings: SparkSettings) -> SparkSession:
+def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
     from pyspark import SparkConf, SparkContext
     from pyspark.errors import PySparkRuntimeError
     from pyspark.java_gateway import launch_gateway
@@ -101,6 +102,7 @@ def _start(settings: SparkSettings) -> SparkSession:
         "spark.ui.showConsoleProgress": "false",
         "spark.driver.memory": _driver_memory(),
         **_defaults(settings, local),
+        **({"spark.driver.extraJavaOptions": _java_options(brief)} if local else {}),
         **given,
     }
     for key, value in jar_settings(settings, local).items():
@@ -137,7 +139,6 @@ def _local_settings() -> dict[str, str]:
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
         "spark.sql.shuffle.partitions": str(2 * cores),
         "spark.databricks.delta.snapshotPartitions": "1",
         # Isolation gives each query a class loader of its own, which defeats the compile cache.
@@ -148,6 +149,15 @@ def _local_settings() -> dict[str, str]:
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.sql.maxPlanStringLength": "4096",
     }
+
+
+def _java_options(brief: bool) -> str:
+    options = ["-XX:+UseParallelGC"]
+    if sys.platform == "linux":
+        options.append("-XX:+UseTransparentHugePages")
+    if brief:  # the optimising compiler would not earn back its cost
+        options += ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
+    return " ".join(options)
 
 
 def _is_plain() -> bool:

@@ -6,7 +6,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.realised.panel import FACILITY, Panel, still_counts
+from creditlake.realised.panel import FACILITY, Panel
 from creditlake.tables.realised import LIVE_BOOK
 
 
@@ -14,9 +14,7 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     """A facility is at risk in each month that it enters performing, so never in its first."""
     cell = ["bank_id", "segment", "date"]
     sound = panel.facilities.where(~F.col("rejected_rows"))
-    sound = sound.select(*FACILITY, "segment", "first_month", "final_month")
     after_first = F.col("date") > F.col("first_month")
-    reported = panel.balances.join(sound, FACILITY, "inner").where(after_first & still_counts())
 
     began = F.last_day("default_date")
     # A register may give a cure without its date.
@@ -26,7 +24,7 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     spells = episodes.select(
         *FACILITY, began.alias("began"), ended.alias("ended"), seen.alias("seen")
     )
-    spells = spells.join(sound, FACILITY, "inner")
+    spells = spells.join(sound.select(*FACILITY, "segment", "first_month"), FACILITY, "inner")
     inside = (F.col("date") >= F.col("began")) & ~F.coalesce(
         F.col("date") > F.col("ended"), F.lit(False)
     )
@@ -40,9 +38,15 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
             *cell, F.lit(performing).alias("performing"), F.lit(defaults).alias("defaults")
         )
 
+    reported = _unbroken_months(sound.where(~F.col("skips_months")))
+    reported = reported.select(
+        *cell, F.col("count").alias("performing"), F.lit(0).alias("defaults")
+    )
+    if panel.skipping is not None:
+        skipping = panel.skipping.where(after_first & ~F.col("rejected_rows"))
+        reported = reported.union(counted(skipping, 1, 0))
     counts = (
-        counted(reported, 1, 0)
-        .union(counted(in_default, -1, 0))
+        reported.union(counted(in_default, -1, 0))
         .union(counted(new, 1, 1))
         .groupBy("bank_id", "segment", F.col("date").alias("month"))
         .agg(F.sum("performing").alias("performing"), F.sum("defaults").alias("defaults"))
@@ -51,6 +55,16 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     )
     # A register can run on past the balances, where nobody is known to have been at risk.
     return counts[counts["month"] <= counts["bank_id"].map(panel.last_months)]
+
+
+def _unbroken_months(facilities: DataFrame) -> DataFrame:
+    """How many were reported in each month after their first, without reading the panel again."""
+    later = F.months_between(F.least("last_month", "final_month"), "first_month").cast("int")
+    spans = facilities.groupBy("bank_id", "segment", "first_month", later.alias("later")).count()
+    months = spans.where(F.col("later") > 0).withColumn(
+        "step", F.explode(F.sequence(F.lit(1), "later"))
+    )
+    return months.withColumn("date", F.last_day(F.add_months("first_month", "step")))
 
 
 def live_book(panel: Panel, episodes: DataFrame, month: dt.date) -> DataFrame:

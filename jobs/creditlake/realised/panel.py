@@ -14,6 +14,8 @@ from creditlake.udfs import bucket_count
 FACILITY = ["bank_id", "facility_id"]
 OBLIGOR = ["bank_id", "obligor_id"]
 
+_MOST_BROADCAST = 1_000_000
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -21,8 +23,11 @@ class Panel:
     """Every row up to `as_of`."""
 
     facilities: DataFrame
-    """One row a facility: obligor_id, segment, sector, rejected_rows, first_month, and
-    final_month, which is that of its first written-off or closed row, if any."""
+    """One row a facility: obligor_id, segment, sector, rejected_rows, first_month, last_month,
+    skips_months, and final_month, which is that of its first written-off or closed row, if any."""
+
+    skipping: DataFrame | None
+    """The rows that count of the facilities that skip a month, with all columns of `facilities`."""
 
     history: DataFrame
     """The rows that count, with obligor_id and segment, of the obligors that may have defaulted."""
@@ -48,6 +53,8 @@ def read_panel(run: Run) -> Panel:
             F.max("last_month").alias("last_month"),
             F.sum(F.when(F.col("suspect"), F.col("months") + 1)).alias("suspect_rows"),
             F.count_if(F.isnull("obligor_id")).alias("unknown"),
+            F.count_if("suspect").alias("suspects"),
+            F.count_if("skips_months").alias("skipping"),
         )
         .collect()
     )
@@ -55,11 +62,13 @@ def read_panel(run: Run) -> Panel:
         _warn_of_gaps(run, bank)
     known = facilities.where(F.isnotnull("obligor_id"))
     suspects = known.where("suspect").select(*FACILITY, "obligor_id", "segment", "final_month")
-    history = balances.join(suspects, FACILITY, "inner").where(still_counts()).drop("final_month")
+    history = _rows_of(balances, suspects, sum(bank.suspects for bank in banks))
+    skipping = sum(bank.skipping for bank in banks)
     return Panel(
         balances=balances,
         facilities=known,
-        history=run.keep(history),
+        skipping=_rows_of(balances, known.where("skips_months"), skipping) if skipping else None,
+        history=run.keep(history.drop("final_month")),
         register=register,
         registered_banks=registered,
         last_months={bank.bank_id: bank.last_month for bank in banks if bank.last_month},
@@ -67,9 +76,13 @@ def read_panel(run: Run) -> Panel:
     )
 
 
-def still_counts() -> Column:
-    """Rows after a facility's first written-off or closed one are ignored."""
-    return F.isnull("final_month") | (F.col("date") <= F.col("final_month"))
+def _rows_of(balances: DataFrame, facilities: DataFrame, count: int) -> DataFrame:
+    """The balances of `count` facilities, each up to its first written-off or closed row."""
+    # Spark cannot tell how few they are, and would shuffle the whole panel to meet them.
+    if count <= _MOST_BROADCAST:
+        facilities = F.broadcast(facilities)
+    still_counts = F.isnull("final_month") | (F.col("date") <= F.col("final_month"))
+    return balances.join(facilities, FACILITY, "inner").where(still_counts)
 
 
 def _may_trigger(policy: Policy) -> Column:
@@ -96,7 +109,8 @@ def _facilities(run: Run, balances: DataFrame, register: DataFrame | None) -> Da
     rows = rows.fillna({"months": 0, "may_trigger": False})
     whole_obligor = Window.partitionBy(*OBLIGOR)
     suspect = F.max(F.col("may_trigger") | F.col("registered")).over(whole_obligor)
-    return rows.withColumn("suspect", suspect)
+    skips = F.col("months") <= F.months_between("last_month", "first_month")
+    return rows.withColumns({"suspect": suspect, "skips_months": skips.eqNullSafe(True)})
 
 
 def _flag(facilities: DataFrame, members: DataFrame | None, name: str, how: str) -> DataFrame:

@@ -12,7 +12,7 @@ from creditlake.session import spark_session
 
 
 def small_table(target):
-    spark_session(SparkSettings()).range(10).write.format("delta").save(target)
+    spark_session(SparkSettings(), brief=True).range(10).write.format("delta").save(target)
 
 
 def copy(folder, form, target):
