@@ -33,5 +33,7 @@ def test_a_missing_prerequisite_gets_a_short_message(
     command = [sys.executable, "-m", "creditlake", "run", str(tmp_path / "conf.yaml")]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == status
-    assert remedy in done.stderr
-    assert len(done.stderr.splitlines()) <= 6
+    *progress, message = done.stderr.splitlines()
+    assert progress[-1] == "portfolio ..."
+    assert message.startswith("creditlake: ")
+    assert remedy in message
