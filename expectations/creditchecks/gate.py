@@ -122,7 +122,7 @@ def _batches(engine: str) -> Any:
     source = (
         sources.add_pandas(engine)
         if engine == "pandas"
-        else sources.add_spark(engine, force_reuse_spark_context=True, persist=False)
+        else sources.add_spark(engine, persist=False)
     )
     return source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
 

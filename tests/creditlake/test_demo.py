@@ -8,12 +8,6 @@ from creditlake.runner import open_lake
 from creditlake.tables import all_tables
 from tests.lakes import stored
 
-EMPTY = {
-    "pending_writes": "has rows only while `ingest` is writing",
-    "defaults": "is sent in place of a history, and would switch off the detection of defaults",
-    "exposures": "is sent in place of a history, and would replace that bank's live book",
-}
-
 
 def printed(demo, title):
     """The cells of each line of the table under `title`."""
@@ -24,7 +18,8 @@ def printed(demo, title):
 
 def test_the_demo_fills_every_table(demo):
     lake = open_lake(demo.conf)
-    assert {name for name, table in all_tables().items() if not lake.holds(table, {})} == set(EMPTY)
+    empty = [name for name, table in all_tables().items() if not lake.holds(table, {})]
+    assert empty == ["pending_writes"]  # which has rows only while `ingest` is writing
 
 
 def test_the_demo_ends_by_naming_its_report(demo):

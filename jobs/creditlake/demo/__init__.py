@@ -7,6 +7,7 @@ import yaml
 
 from creditlake.demo.leq import compare_leq_methods
 from creditlake.demo.lgd import add_lgd
+from creditlake.demo.own_figures import add_own_figures
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
 from creditlake.demo.portfolio import add_portfolio
@@ -22,6 +23,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     add_valuation,
     add_report,
     add_pd_models,
+    add_own_figures,
     add_bad_rows,
 )
 

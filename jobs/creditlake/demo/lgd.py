@@ -22,7 +22,7 @@ def add_lgd(demo: Demo) -> None:
             "default.days_past_due": [180],
             "cure.probation_months": [12],
             "lgd.discounting": ["contract"],
-            "lgd.effective_recovery": ["accounts"],
+            "lgd.effective_recovery": [0.9],
             "lgd.cured": ["balance"],
         },
         "variants": {

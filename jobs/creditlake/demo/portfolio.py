@@ -27,7 +27,8 @@ def add_portfolio(demo: Demo) -> None:
                 "mortgage": {"asset_class": "residential_mortgage"},
                 "consumer": {"asset_class": "other_retail"},
                 "credit_line": {"asset_class": "qualifying_revolving"},
+                "exposures": {"asset_class": "other_retail"},
             }
         },
-        "discounting": {"rate": 0.05},
+        "discounting": {"rate": 0.05, "interest_rate": 0.05},
     }

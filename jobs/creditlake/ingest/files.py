@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import IO, Literal
 
 import pyarrow as pa
@@ -65,7 +66,7 @@ class SentFile:
     content: bytes | None = None
     """All of a small file at a URI, which only Spark could fetch again."""
 
-    @property
+    @cached_property  # settled on the driver, and then carried to the executors
     def path(self) -> str | None:
         """Where to open it without Spark. A large file at file: is, so that it can be split."""
         location = self.entry.location

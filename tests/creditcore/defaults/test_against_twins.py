@@ -20,7 +20,8 @@ def kernels(book, policy, shuffle):
     definition = DefaultDefinition(**policy.default.model_dump(), **policy.cure.model_dump())
     found = find_episodes(panel, definition)
     found["rejected_rows"] = found["facility_id"] == "003-0"
-    episodes = workout_lgd(found, flows, AS_OF, WorkoutTerms(**policy.lgd.model_dump()))
+    terms = WorkoutTerms(**policy.lgd.model_dump(exclude={"curve"}))
+    episodes = workout_lgd(found, flows, AS_OF, terms)
     observations = leq_observations(episodes, panel, policy.leq.horizon_months)
     return (
         episodes,

@@ -27,7 +27,10 @@ def frame(name, rows=()):
 
 def account_of(conf, facility, balances, flows):
     panel = frame("balances", balances).assign(obligor_id="1")
-    paid, terms = frame("cashflows", flows), WorkoutTerms(**conf.policy.lgd.model_dump())
+    paid, terms = (
+        frame("cashflows", flows),
+        WorkoutTerms(**conf.policy.lgd.model_dump(exclude={"curve"})),
+    )
     found = find_episodes(panel, default_definition(conf.policy))
     found = found[found["facility_id"] == facility["facility_id"]].reset_index(drop=True)
     found = found.assign(interest_rate=facility.get("interest_rate"))

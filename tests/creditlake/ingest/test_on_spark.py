@@ -193,4 +193,6 @@ def test_at_a_uri_a_large_local_file_is_opened_directly_and_a_huge_one_refused(
     monkeypatch.setattr(limits, "MAX_REMOTE_BYTES", 20)
     assert "the limit for one file at a URI" in Ingested(tmp_path, settings).refusal(ODD)
     monkeypatch.setattr(limits, "MAX_FETCHED_LOCAL_BYTES", 10)
-    assert len(Ingested(tmp_path, settings).table("facilities")) == 3
+    direct = Ingested(tmp_path, settings)
+    assert direct.error is None
+    assert len(direct.table("facilities")) == 3

@@ -24,5 +24,5 @@ def test_the_grid_starts_from_the_selected_lgd_and_costs_raise_it(demo):
     grid = stored(demo.conf, "lgd_policy_grid", **pool).set_index("variant")
     selected = stored(demo.conf, "parameters", parameter="lgd", **pool).query("selected")
     assert grid["lgd"]["base"] == pytest.approx(selected["value"].item())
-    assert grid["change"]["lgd.effective_recovery=accounts"] > 0
+    assert grid["change"]["lgd.effective_recovery=0.9"] > 0
     assert (grid["change"].drop("base") != 0).all()

@@ -146,7 +146,7 @@ def test_each_variant_of_the_grid_equals_a_run_of_its_own(chile):
     grid = cell(conf, "lgd_policy_grid", "andes").set_index("variant")
     assert len(grid) == 8
     for name, policy in conf.policy.variants().items():
-        terms = policy.lgd.model_dump()
+        terms = policy.lgd.model_dump(exclude={"curve"})
         if terms["effective_recovery"] == "accounts":
             terms["effective_recovery"] = 0.9
         definition = DefaultDefinition(**policy.default.model_dump(), **policy.cure.model_dump())
