@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
-import subprocess
 import sys
-import tempfile
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from creditlake import jvm
 from creditlake.config.platform import SparkSettings
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.jars import delta_coordinate, jar_settings, local_jars, remember_jars, resolved_jars
@@ -24,10 +22,6 @@ DELTA_SETTINGS = {
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
 _CHECKED: set[str] = set()
-_JAVA_REMEDY = (
-    "Install Java 17 or 21 (on Debian: apt-get install openjdk-17-jre-headless), and put it on "
-    "PATH or name its folder in JAVA_HOME."
-)
 
 
 def spark_session(settings: SparkSettings, brief: bool = False) -> SparkSession:
@@ -89,7 +83,7 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
     from pyspark.java_gateway import launch_gateway
     from pyspark.sql import SparkSession
 
-    java = _find_java()
+    java = jvm.find_java()
     given = {key: _as_text(value) for key, value in settings.conf.items()}
     master = settings.master or given.get("spark.master", "local[*]")
     local = is_local(master)
@@ -100,21 +94,21 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
         "spark.app.name": "creditlake",
         "spark.master": master,
         "spark.ui.showConsoleProgress": "false",
-        "spark.driver.memory": _driver_memory(),
+        "spark.driver.memory": jvm.driver_memory(),
         **_defaults(settings, local),
-        **({"spark.driver.extraJavaOptions": _java_options(brief)} if local else {}),
+        **({"spark.driver.extraJavaOptions": jvm.java_options(brief)} if local else {}),
         **given,
     }
     for key, value in jar_settings(settings, local).items():
         joint = os.pathsep if key.endswith("ClassPath") else ","
         options[key] = joint.join(filter(None, [value, given.get(key)]))
     conf = SparkConf(loadDefaults=False).setAll(list(options.items()))
-    log = _log_path()
+    log = jvm.log_path()
     with log.open("ab") as output:
         try:
             gateway = launch_gateway(conf, {"stdout": output, "stderr": output})  # type: ignore[no-untyped-call]
         except PySparkRuntimeError as error:
-            raise CreditlakeError(_why_not_started(java, log)) from error
+            raise CreditlakeError(jvm.why_not_started(java, log)) from error
     SparkContext(gateway=gateway, conf=conf)
     spark = SparkSession.builder.getOrCreate()
     if "spark.jars.packages" in options:
@@ -151,15 +145,6 @@ def _local_settings() -> dict[str, str]:
     }
 
 
-def _java_options(brief: bool) -> str:
-    options = ["-XX:+UseParallelGC"]
-    if sys.platform == "linux":
-        options.append("-XX:+UseTransparentHugePages")
-    if brief:  # the optimising compiler would not earn back its cost
-        options += ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
-    return " ".join(options)
-
-
 def _is_plain() -> bool:
     """Whether workers run this very Python, with pyspark and creditlake installed as folders."""
     import pyspark
@@ -174,46 +159,6 @@ def is_local(master: str | None) -> bool:
 
 def _as_text(value: str | bool) -> str:
     return str(value).lower() if isinstance(value, bool) else value
-
-
-def _driver_memory() -> str:
-    """A quarter of the machine, from 2 to 16 GB. Spark's own 1 GB is too little for one JVM."""
-    if not hasattr(os, "sysconf"):
-        return "2g"
-    gigabytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    return f"{min(max(round(gigabytes / 4), 2), 16)}g"
-
-
-def _log_path() -> Path:
-    if named := os.environ.get("CREDITLAKE_SPARK_LOG"):
-        return Path(named)
-    handle, name = tempfile.mkstemp(prefix="creditlake-spark-", suffix=".log")
-    os.close(handle)
-    return Path(name)
-
-
-def _find_java() -> str:
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
-    if java is None:
-        where = f"JAVA_HOME ({home}) holds no bin/java" if home else "no `java` is on PATH"
-        raise CreditlakeError(f"Spark needs Java, and {where}. {_JAVA_REMEDY}")
-    return java
-
-
-def _why_not_started(java: str, log: Path) -> str:
-    text = log.read_text(errors="replace")
-    if re.search(r"unresolved dependency|download failed|Ivy settings", text, re.IGNORECASE):
-        return (
-            f"Delta's jars ({delta_coordinate()}) could not be fetched from Maven. Without "
-            "internet, name a folder that holds them in spark.jars or CREDITLAKE_JARS, or your "
-            f"own repository in spark.ivy_settings. Spark's log is {log}."
-        )
-    banner = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
-    found = re.search(r'version "(\d+)', banner)
-    if found is None or int(found[1]) not in (17, 21):
-        return f"Spark did not start on {java}. {_JAVA_REMEDY} Spark's log is {log}."
-    return f"Spark did not start. Check the `spark` settings. Its log, {log}, ends:\n{text[-600:]}"
 
 
 def _require_delta(spark: SparkSession) -> None:
