@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import calendar
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -117,6 +119,24 @@ class Run:
         kept = rows.localCheckpoint(eager=False)
         self._releases.append(lambda: kept._jdf.logicalPlan().rdd().unpersist(False))
         return kept
+
+    @contextmanager
+    def meanwhile(self, *works: Callable[[], object]) -> Iterator[None]:
+        """Do each of `works` in a thread during the block, so that no core waits for a plan.
+
+        They must write different tables. The block ends when all have, and raises what one raised.
+        """
+        from pyspark import inheritable_thread_target
+
+        started = []
+        with ThreadPoolExecutor(len(works)) as pool:
+            for work in works:
+                # One each, or the threads would share the properties that name a running query.
+                inherit = inheritable_thread_target(self.spark)  # no decorator if not pinned
+                started.append(pool.submit(inherit(work) if callable(inherit) else work))
+            yield
+        for each in started:
+            each.result()
 
     def release(self) -> None:
         while self._releases:

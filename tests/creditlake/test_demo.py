@@ -60,3 +60,8 @@ def test_the_summary_prints_the_tables_figures(demo):
     cell = f"{lgd['value']:.1%} ({100 * lgd['lower']:.1f} to {100 * lgd['upper']:.1f})"
     lines = printed(demo, "Parameters, with")
     assert cell in " ".join(next(line for line in lines if line[:2] == ["mortgage", "cedar"]))
+
+
+def test_exposures_that_replace_a_live_book_are_warned_of(demo):
+    warned = stored(demo.conf, "warnings", code="exposures_replace_book")
+    assert warned["bank_id"].tolist() == ["cedar"]

@@ -3,12 +3,11 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
-from pyspark import inheritable_thread_target
 
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
@@ -59,13 +58,8 @@ def execute(run: Run) -> None:
     if settings.irb.segments:
         facilities[tables.IRB_CAPITAL] = irb_capital(run, book)
     # The executors write these while the driver solves the models.
-    with ThreadPoolExecutor(1) as meanwhile:
-        inherit = inheritable_thread_target(run.spark)  # no decorator if threads are not pinned
-        write = inherit(run.write) if callable(inherit) else run.write
-        writes = [meanwhile.submit(write, *each) for each in facilities.items()]
+    with run.meanwhile(*(partial(run.write, *each) for each in facilities.items())):
         totals = _write_measures(run, methods, books)
-    for each in writes:
-        each.result()
     if totals:
         write_contributions(run, book, obligors, totals)
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from creditlake.job import NothingToDo, Run
 from creditlake.live import read_live_parameters
-from creditlake.tables.inputs import EXPOSURES
+from creditlake.tables.inputs import BALANCES, EXPOSURES
 from creditlake.tables.parameters import LIVE_PARAMETERS
 
 NO_SECTOR = "unspecified"
@@ -22,6 +22,13 @@ def read_book(run: Run) -> DataFrame:
     A live facility's figures may be null: see `refuse_incomplete`.
     """
     given, others = run.banks_with(EXPOSURES), _live_banks(run)
+    for bank in sorted(set(given) & set(run.banks_with(BALANCES))):
+        run.warn(
+            "exposures_replace_book",
+            "Portfolio figures rest on the `exposures` sent, where nothing is in default, and not "
+            "on the balances. To use the live book again, send `exposures` with only its header.",
+            bank,
+        )
     parts = []
     if given:
         parts.append(

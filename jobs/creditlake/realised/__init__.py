@@ -14,6 +14,8 @@ def execute(run: Run) -> None:
         raise NothingToDo("no bank has sent balances or defaults")
     panel = read_panel(run)
     found = episodes.write_episodes(run, panel)
-    leq.write_observations(run, panel, found)
-    run.write(DEFAULT_COUNTS, book.default_counts(panel, found))
-    run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end))
+    with run.meanwhile(
+        lambda: run.write(DEFAULT_COUNTS, book.default_counts(panel, found)),
+        lambda: run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end)),
+    ):
+        leq.write_observations(run, panel, found)
