@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from creditlake.config.platform import SparkSettings
-from creditlake.session import is_local, spark_session
+from creditlake.session import is_local, spark_session, starts_local_jvm
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -34,12 +35,32 @@ class Engine:
         self._spark: SparkSession | None = None
         self._few_rows = False
         self._originals: dict[str, str | None] = {}
+        self._thread = ThreadPoolExecutor(1)
+        self._starting: Future[SparkSession] | None = None
+
+    def __enter__(self) -> Engine:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown(cancel_futures=True)
 
     def __call__(self) -> SparkSession:
         if self._spark is None:
+            if self._starting is not None:
+                self._starting.result()
             self._spark = spark_session(self._settings, brief=self._few_rows)
             self._apply()
         return self._spark
+
+    def start_early(self, rows: int) -> None:
+        """On few rows, starting Spark is much of a run: do it while the driver has other work.
+
+        If it fails, the first call for the session raises why.
+        """
+        if rows <= SMALL_ROWS and starts_local_jvm(self._settings):
+            starting = self._thread.submit(spark_session, self._settings, brief=True)
+            self._thread.submit(lambda: _start_workers(starting.result()))
+            self._starting = starting
 
     def expect_rows(self, rows: int | None) -> None:
         """Say about how many rows the coming work reads, or None if that is not known."""
@@ -63,3 +84,8 @@ class Engine:
             if key not in self._settings.conf:
                 self._originals[key] = self._spark.conf.get(key, None)
                 self._spark.conf.set(key, value)
+
+
+def _start_workers(spark: SparkSession) -> None:
+    """So that their parent has done its imports when the first UDF comes."""
+    spark.range(1, numPartitions=1).mapInArrow(lambda batches: batches, "id long").collect()

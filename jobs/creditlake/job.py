@@ -5,10 +5,10 @@ from __future__ import annotations
 import calendar
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _STAMPS = ["as_of", "scenario", "run_id"]
+_T = TypeVar("_T")
 
 
 class NothingToDo(Exception):
@@ -45,8 +46,8 @@ class Run:
     pinned: Mapping[str, int | None] = field(default_factory=dict)
     """Versions to read in place of the latest, by table; None for one that did not yet exist."""
 
-    expect_rows: Callable[[int | None], None] = lambda rows: None
-    """Tunes Spark to the size of the work. Only a job that reads files need call it."""
+    foresee: Callable[[int], None] = lambda rows: None
+    """For a job that will not need Spark: say about how many rows it adds for those that follow."""
 
     versions_read: dict[str, int | None] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
@@ -121,7 +122,7 @@ class Run:
         return kept
 
     @contextmanager
-    def meanwhile(self, *works: Callable[[], object]) -> Iterator[None]:
+    def meanwhile(self, *works: Callable[[], _T]) -> Iterator[list[Future[_T]]]:
         """Do each of `works` in a thread during the block, so that no core waits for a plan.
 
         They must write different tables. The block ends when all have, and raises what one raised.
@@ -134,7 +135,7 @@ class Run:
                 # One each, or the threads would share the properties that name a running query.
                 inherit = inheritable_thread_target(self.spark)  # no decorator if not pinned
                 started.append(pool.submit(inherit(work) if callable(inherit) else work))
-            yield
+            yield started
         for each in started:
             each.result()
 

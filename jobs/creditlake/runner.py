@@ -24,7 +24,7 @@ from creditlake.tables.runs import JOB_STATUS, LAKE_FORMAT, RUNS, WARNINGS
 
 
 def progress(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(f"{message}\n", end="", file=sys.stderr, flush=True)  # one write, whatever the thread
 
 
 def open_lake(conf: Configuration) -> Lake:
@@ -46,13 +46,18 @@ def run_jobs(
     lake = Lake(conf.lake, engine)
     run_id = new_run_id()
     refusals: dict[str, CreditlakeError] = {}
-    with lake.locked(conf.lock_wait_seconds, say):
+
+    def foresee(added: int) -> None:
+        if len(jobs) > 1 and (stored := lake.input_rows()) is not None:
+            engine.start_early(stored + added)
+
+    with engine, lake.locked(conf.lock_wait_seconds, say):
         if lake.check_format() is None:
             row = {"format_version": FORMAT_VERSION, "package_version": version("creditlake")}
             lake.append(LAKE_FORMAT, pd.DataFrame([row]))
         say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
         for job in jobs:
-            run = Run(conf, run_id, lake, engine, say, expect_rows=engine.expect_rows)
+            run = Run(conf, run_id, lake, engine, say, foresee=foresee)
             engine.expect_rows(lake.input_rows() if NEEDS[job] else None)
             try:
                 _check_earlier_jobs(job, run)

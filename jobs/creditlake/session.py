@@ -47,6 +47,14 @@ def spark_session(settings: SparkSettings, brief: bool = False) -> SparkSession:
     return spark
 
 
+def starts_local_jvm(settings: SparkSettings) -> bool:
+    """Whether `spark_session` would start Spark on this machine, and not find it running."""
+    from pyspark import SparkContext
+
+    is_up = SparkContext._active_spark_context is not None or "PYSPARK_GATEWAY_PORT" in os.environ
+    return not is_up and is_local(_master(settings))
+
+
 def fetch_jars(settings: SparkSettings) -> list[str]:
     """Delta's jars on this machine. If they are not here yet, starting Spark fetches them."""
     if found := local_jars(settings):
@@ -85,7 +93,7 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
 
     java = jvm.find_java()
     given = {key: _as_text(value) for key, value in settings.conf.items()}
-    master = settings.master or given.get("spark.master", "local[*]")
+    master = _master(settings)
     local = is_local(master)
     if local:
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
@@ -114,6 +122,10 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
     if "spark.jars.packages" in options:
         remember_jars(spark.sparkContext.getConf().get("spark.jars") or "")
     return spark
+
+
+def _master(settings: SparkSettings) -> str:
+    return settings.master or str(settings.conf.get("spark.master", "local[*]"))
 
 
 def _defaults(settings: SparkSettings, local: bool) -> dict[str, str]:

@@ -31,7 +31,10 @@ def ingest(run: Run) -> None:
     found = _find(run, storage)
     results: list[Result] = []
     if deliveries := [delivery for delivery in found if delivery.loads]:
-        importing = _import_meanwhile(deliveries)
+        weight = sum(file.weight for d in deliveries for load in d.loads for file in load.files)
+        importing = _import_meanwhile(weight)
+        if weight <= limits.HEAD_BYTES:
+            run.foresee(weight // limits.BYTES_PER_ROW)
         try:
             examine(run, storage, deliveries)
         finally:
@@ -59,9 +62,8 @@ def _find(run: Run, storage: Storage) -> list[Delivery]:
     return deliveries
 
 
-def _import_meanwhile(deliveries: Sequence[Delivery]) -> threading.Thread:
+def _import_meanwhile(weight: int) -> threading.Thread:
     """Great Expectations takes seconds to import, which can pass while Spark starts and reads."""
-    weight = sum(file.weight for d in deliveries for load in d.loads for file in load.files)
     # It imports PySpark too, and two threads must not do that at once.
     importlib.import_module("pyspark.sql.pandas.types")
     module = "creditchecks.gate" if weight > limits.HEAD_BYTES else "creditchecks"

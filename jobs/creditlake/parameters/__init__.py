@@ -4,6 +4,8 @@ Each estimator is a module with `OUTPUTS`, its own result tables, and `estimate(
 those and returns an `Estimates`.
 """
 
+from functools import partial
+
 import pandas
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -25,9 +27,10 @@ _APPLIED = ("pd", "lgd", "leq")
 def execute(run: Run) -> None:
     if not any(run.has(table) for table in (EPISODES, DEFAULT_COUNTS, LIVE_BOOK)):
         raise NothingToDo("no bank has sent balances or defaults")
-    estimates = [module.estimate(run) for module in _ESTIMATORS]
-    live = run.read(LIVE_BOOK)
-    cells = {(row[0], row[1]) for row in live.select("bank_id", "segment").distinct().collect()}
+    with run.meanwhile(*(partial(module.estimate, run) for module in _ESTIMATORS)) as started:
+        live = run.read(LIVE_BOOK)
+        cells = {(row[0], row[1]) for row in live.select("bank_id", "segment").distinct().collect()}
+    estimates = [each.result() for each in started]
     parameters = select_estimates(run, stack([found.rows for found in estimates]), cells)
     run.write(PARAMETERS, parameters)
 

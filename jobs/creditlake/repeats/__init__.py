@@ -58,7 +58,7 @@ def repeat_run(
         outputs = importlib.import_module(f"creditlake.{job.job}").OUTPUTS
         settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
-        run = Run(settings, new_id, target, engine, say, pins, engine.expect_rows)
+        run = Run(settings, new_id, target, engine, say, pins)
         engine.expect_rows(source.input_rows())
         try:
             with vacuum_explained(job):
