@@ -5,6 +5,7 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 from tests.benchmarks.pipeline import books
 from tests.benchmarks.pipeline.measure import measure
@@ -44,9 +45,18 @@ def tenth(folder):
 
 
 def demo(folder):
-    floor = baseline("one small table", "small_table", folder / "small")
-    ours = measure("demo", "creditlake", "demo", folder / "demo")
-    report("The demo / one small Delta table", ours.seconds / floor.seconds, 4)
+    """The median of three turns, since these are short enough for noise to decide."""
+    turns = [
+        (
+            baseline("one small table", "small_table", folder / f"small{n}").seconds,
+            baseline("the same, untuned", "small_table_untuned", folder / f"untuned{n}").seconds,
+            measure("demo", "creditlake", "demo", folder / f"demo{n}").seconds,
+        )
+        for n in range(3)
+    ]
+    tuned, untuned, ours = map(median, zip(*turns, strict=True))
+    report("The demo / one small Delta table, with a run's settings", ours / tuned, 4)
+    report("The demo / one small Delta table, with Spark's defaults", ours / untuned, 4)
 
 
 def _against_copy(folder, form):
@@ -86,10 +96,9 @@ def giant(folder):
 
 
 def realised(folder):
-    """On the book's first two years, since a call an obligor takes so long."""
     whole(folder, "parquet")
     conf = folder / "run from parquet" / "conf.yaml"
-    both = baseline("realised, both ways", "call_an_obligor", conf, "2018-12-31")
+    both = baseline("realised, both ways", "call_an_obligor", conf)
     ours, theirs = map(float, both.output.split())
     print(f"  in a warm session: realised {ours:.1f} s, a call an obligor {theirs:.1f} s")
     report("A call an obligor / realised", theirs / ours, 25, at_least=True)

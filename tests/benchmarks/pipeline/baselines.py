@@ -1,6 +1,7 @@
-"""What the pipeline is measured against. Each starts Spark just as a run does."""
+"""What the pipeline is measured against. All but one start Spark just as a run does."""
 
 import datetime as dt
+import os
 import sys
 import time
 from functools import partial
@@ -8,11 +9,22 @@ from pathlib import Path
 
 from creditlake.config import load_configuration
 from creditlake.config.platform import SparkSettings
-from creditlake.session import spark_session
+from creditlake.jars import jar_settings
+from creditlake.session import DELTA_SETTINGS, spark_session
 
 
 def small_table(target):
     spark_session(SparkSettings(), brief=True).range(10).write.format("delta").save(target)
+
+
+def small_table_untuned(target):
+    """With Spark's own defaults, but on loopback and with Delta's jars at hand."""
+    from pyspark.sql import SparkSession
+
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    options = {**DELTA_SETTINGS, **jar_settings(SparkSettings(), True), "spark.ui.enabled": False}
+    spark = SparkSession.builder.config(map=options).getOrCreate()
+    spark.range(10).write.format("delta").save(target)
 
 
 def copy(folder, form, target):
@@ -27,7 +39,7 @@ def copy(folder, form, target):
         rows.write.format("delta").save(f"{target}/{table}")
 
 
-def call_an_obligor(conf, as_of):
+def call_an_obligor(conf):
     """Prints the seconds of `realised`, and of its kernels called once for each obligor.
 
     The second does less: it finds episodes and their LGD, and writes that one table.
@@ -38,7 +50,7 @@ def call_an_obligor(conf, as_of):
     from creditlake.tables.inputs import BALANCES, CASHFLOWS, FACILITIES
     from creditlake.tables.realised import EPISODES
 
-    conf = load_configuration(Path(conf), as_of)
+    conf = load_configuration(Path(conf))
     spark, lake = spark_session(conf.spark), open_lake(conf)
     for scenario in ("warm-up", "measured"):
         began = time.perf_counter()
