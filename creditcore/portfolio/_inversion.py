@@ -15,6 +15,7 @@ from creditcore.portfolio._grid import MOST_POINTS
 from creditcore.portfolio._summary import Tally, float_class
 
 _ROWS = 16
+_RUN = 8192
 _RARITY = 30.0  # the window leaves out e^−30 at each end
 _AT_LIMIT = "No grid is finer: a rare loss dwarfs the usual ones. Use a copula for this book."
 
@@ -102,20 +103,35 @@ def _probabilities(sectors: Sequence[Sector], size: int) -> Floats:
     Each FFT is done as a few rows and then columns (Bailey 1990), which fit the cache and run
     side by side, at twice the speed. Frequency 16·m + r is at [r, m]; the rest are conjugates.
     """
-    width = size // _ROWS
-    twiddle = np.ones((_ROWS // 2 + 1, width), dtype=np.complex128)
-    twiddle[1] = np.exp(-2j * np.pi / size * np.arange(width))
-    for row in range(2, len(twiddle)):
-        np.multiply(twiddle[row // 2], twiddle[row - row // 2], out=twiddle[row])
+    twiddle = _twiddle(size)
     logarithm = _log_transform(sectors[0], twiddle)
     for sector in sectors[1:]:
         logarithm += _log_transform(sector, twiddle)
-    for row in logarithm:  # in real arithmetic, which is faster than the complex exponential
-        modulus, angle = np.exp(np.maximum(row.real, -100)), row.imag.copy()
-        row.real, row.imag = modulus * np.cos(angle), modulus * np.sin(angle)
+    for run in _runs(logarithm):  # the half angle's tangent costs half a cosine and a sine
+        tangent = np.tan(0.5 * run.imag)
+        square = tangent * tangent
+        scale = np.exp(np.maximum(run.real, -100)) / (1 + square)
+        np.multiply(scale, 1 - square, out=run.real)
+        np.multiply(scale, 2 * tangent, out=run.imag)
     spectrum = fft.ifft(logarithm, overwrite_x=True)
     spectrum *= np.conjugate(twiddle, out=twiddle)
     return np.asarray(fft.irfft(spectrum, _ROWS, axis=0).ravel())
+
+
+def _twiddle(size: int) -> NDArray[np.complex128]:
+    """exp(−2πi·r·m / size) at [r, m], as products of a few exponentials."""
+    width, angle = size // _ROWS, -2j * np.pi / size
+    twiddle = np.empty((_ROWS // 2 + 1, width), dtype=np.complex128)
+    coarse, fine = np.exp(angle * np.arange(0, width, 128)), np.exp(angle * np.arange(128))
+    twiddle[0], twiddle[1] = 1, np.outer(coarse, fine).ravel()[:width]
+    for row in range(2, len(twiddle)):
+        np.multiply(twiddle[row // 2], twiddle[row - row // 2], out=twiddle[row])
+    return twiddle
+
+
+def _runs(values: NDArray[np.complex128]) -> list[NDArray[np.complex128]]:
+    """Views of all the values, each short enough for its temporaries to stay in the cache."""
+    return [row[first : first + _RUN] for row in values for first in range(0, row.size, _RUN)]
 
 
 def _log_transform(sector: Sector, twiddle: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -128,10 +144,14 @@ def _log_transform(sector: Sector, twiddle: NDArray[np.complex128]) -> NDArray[n
     total = float(transform[0, 0].real)
     if variance < 1e-16:
         return transform - total
-    for row in transform:
-        x, y = variance * (total - row.real), variance * row.imag
-        row.real = np.log1p(x * (2 + x) + y * y) * (-0.5 / variance)
-        row.imag = np.arctan(y / (1 + x)) * (1 / variance)
+    # The slower log1p saves digits only if x's own rounding error is below that of 1 + x.
+    is_small = variance * total < 1
+    for run in _runs(transform):
+        x, y = variance * (total - run.real), variance * run.imag
+        real = 1 + x
+        square = np.log1p(x * (2 + x) + y * y) if is_small else np.log(real * real + y * y)
+        np.multiply(square, -0.5 / variance, out=run.real)
+        np.multiply(np.arctan(y / real), 1 / variance, out=run.imag)
     return transform
 
 

@@ -125,6 +125,7 @@ def against_aggregate():
             f"from the obligors; aggregate's update alone {default:.4f} s, or {baseline:.4f} s "
             "without its default padding"
         )
+        report("over aggregate's time", seconds / default, 0.5)
         report("over aggregate's time without padding", seconds / baseline, 0.5)
 
 
