@@ -27,7 +27,8 @@ def find_java() -> str:
 
 
 def java_options(brief: bool) -> str:
-    options = ["-XX:+UseParallelGC"]
+    # Left small, the space for classes costs a full collection each time it grows.
+    options = ["-XX:+UseParallelGC", "-XX:MetaspaceSize=512m"]
     if sys.platform == "linux":
         options.append("-XX:+UseTransparentHugePages")
     if brief:  # the optimising compiler would not earn back its cost

@@ -105,6 +105,8 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
         "spark.driver.memory": jvm.driver_memory(),
         **_defaults(settings, local),
         **({"spark.driver.extraJavaOptions": jvm.java_options(brief)} if local else {}),
+        # Otherwise each sort and each sum first clears up to 64 MB.
+        **({"spark.buffer.pageSize": "2m"} if local and brief else {}),
         **given,
     }
     for key, value in jar_settings(settings, local).items():
