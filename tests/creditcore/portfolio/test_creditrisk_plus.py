@@ -45,6 +45,17 @@ def test_the_published_examples(shared, example):
     assert found == pytest.approx(book["risk_contribution"].to_numpy(), abs=1)
 
 
+@pytest.mark.parametrize("variance", [1e-14, 1e-8, 0.0199, 0.0201, 0.25, 4])
+def test_like_obligors_default_by_the_negative_binomial_at_any_variance(variance):
+    """With 50 expected defaults, the way that the logarithm is taken changes at 0.02."""
+    chance = np.full(1000, 0.05)
+    found = creditrisk_plus(np.ones(1000), chance, chance * variance**0.5, unit=1)
+    exact = [np.exp(-np.log1p(50 * variance) / variance)]
+    for n in range(int(found.loss[-1])):
+        exact.append(exact[-1] * 50 * (1 + n * variance) / ((n + 1) * (1 + 50 * variance)))
+    assert np.abs(found.probability - exact[int(found.loss[0]) :]).max() < 1e-13
+
+
 def test_ten_thousand_expected_defaults_do_not_underflow():
     loss, chance = np.ones(200_000), np.full(200_000, 0.05)
     counts = np.arange(0, 60_000, 7)
