@@ -1,6 +1,7 @@
 """Exposure at default of credit lines, after Moral (2006)."""
 
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
+from creditcore.drivers import Driver
 from creditcore.ead._comparison import compare_estimators
 from creditcore.ead._constant import CONSTANT_METHODS
 from creditcore.ead._estimator import LeqEstimator, LeqFit
@@ -21,7 +22,6 @@ from creditcore.ead._treatments import (
     sampled,
     treat,
 )
-from creditcore.lgd import Driver
 
 __all__ = [
     "CONSTANT_METHODS",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Flags, Floats
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity
 from creditcore.ead._estimator import LeqEstimator
 from creditcore.ead._exposure import asymmetric_loss, exposure_at_default

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, checked
-from creditcore._design import Design, NoEstimate, require_distinct
+from creditcore._no_estimate import NoEstimate
+from creditcore.drivers import Driver
+from creditcore.drivers._design import Design, require_distinct
 from creditcore.ead._constant import (
     CONSTANT_METHODS,
     MODELS,
@@ -24,7 +26,6 @@ from creditcore.ead._model import DRIVER_METHODS, LeqModel, leq_of, terms_of, wi
 from creditcore.ead._quantile_regression import quantile_regression
 from creditcore.ead._sample import Sample
 from creditcore.ead._statistics import interval, redrawn_rows, replicate, underestimate_level
-from creditcore.lgd import Driver
 
 _FACILITIES_A_TERM = 3
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditcore._arrays import Floats, Ints
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
 from creditcore.ead._constant import explained
 from creditcore.ead._sample import Sample
 

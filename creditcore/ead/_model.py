@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, checked
-from creditcore._design import Design
+from creditcore.drivers import Driver
+from creditcore.drivers._design import Design
 from creditcore.ead._constant import CONSTANT_METHODS
 from creditcore.ead._exposure import ccf_to_leq
-from creditcore.lgd import Driver
 
 DRIVER_METHODS = ("least_squares", "quantile_regression")
 _TERMS = {

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from creditcore._arrays import Floats, checked
-from creditcore._design import require_distinct
+from creditcore.drivers._design import require_distinct
 
 _SOLVED_WHOLE = 1500
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, Ints, checked
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity, require
 
 

@@ -4,6 +4,7 @@
 with the columns that they name, and leave out the rows that have a reason in `excluded`.
 """
 
+from creditcore.drivers import Driver
 from creditcore.lgd._backtests import (
     PredictionErrors,
     TTest,
@@ -21,7 +22,6 @@ from creditcore.lgd._downturn import (
     margin_of_conservatism,
     yearly_lgd,
 )
-from creditcore.lgd._drivers import Driver
 from creditcore.lgd._estimators import STATISTICS, Estimate, estimate_lgd
 from creditcore.lgd._mixture import NormalMixture, normal_mixture_lgd
 from creditcore.lgd._models import MODEL_KINDS, LgdModel, fit_lgd_model

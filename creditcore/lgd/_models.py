@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, softmax
 
 from creditcore._arrays import Flags, Floats, checked, same_length
+from creditcore.drivers._coding import Driver, values_of
 from creditcore.lgd import _families as families
-from creditcore.lgd._drivers import Driver, values_of
 from creditcore.lgd._families import NotFitted, Outcome
 from creditcore.lgd._parts import Fitter, Part, Term, constant_part, count_terms, screened
 

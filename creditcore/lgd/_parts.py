@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from creditcore._arrays import Floats
-from creditcore.lgd._drivers import Coding, Driver, values_of
+from creditcore.drivers._coding import Coding, Driver, values_of
 from creditcore.lgd._families import Fit, NotFitted, separates
 
 

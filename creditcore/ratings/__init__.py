@@ -1,6 +1,6 @@
 """Probabilities of default."""
 
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
 from creditcore.ratings._backtests import auc, binomial_test, jeffreys_test, monotonicity_test
 from creditcore.ratings._default_rates import (
     Rate,

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from creditcore._arrays import checked
-from creditcore._design import NoEstimate
+from creditcore._no_estimate import NoEstimate
 from creditcore._panel import month_numbers, require
 from creditcore.ratings._backtests import binomial_test, jeffreys_test
 from creditcore.ratings._default_rates import Rate, jeffreys_interval, observed_pd, one_year_pd

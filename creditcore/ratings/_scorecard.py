@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,12 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, ndtr
 
 from creditcore._arrays import Floats, checked, same_length
-from creditcore._design import Design, NoEstimate, require_distinct
+from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity
+from creditcore.drivers import Driver
+from creditcore.drivers._design import Design, require_distinct
 from creditcore.ratings._backtests import auc
 from creditcore.ratings._default_rates import one_year_pd
-
-if TYPE_CHECKING:
-    from creditcore.lgd import Driver
 
 _RUNAWAY = 12
 """Log-odds per level or standard deviation that only a driver which separates the classes gets."""

@@ -4,30 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from creditcore._arrays import Flags, Floats
-
-# `lgd` imports `ratings`, which imports this; so its drivers are imported where they are used.
-if TYPE_CHECKING:
-    from creditcore.lgd._drivers import Coding, Driver
+from creditcore._no_estimate import NoEstimate
+from creditcore.drivers._coding import Coding, Driver, has_levels, values_of
 
 _MAX_LEVELS = 50
-
-
-class NoEstimate(ValueError):
-    """The data cannot give this estimate. `outcome` names the cause."""
-
-    def __init__(self, outcome: str, message: str) -> None:
-        super().__init__(outcome, message)
-        self.outcome, self.message = outcome, message
-
-    def __str__(self) -> str:
-        return self.message
 
 
 @dataclass(frozen=True)
@@ -37,8 +23,6 @@ class Design:
     @classmethod
     def learn(cls, rows: pd.DataFrame, drivers: Sequence[Driver]) -> tuple[Design, Flags]:
         """The levels of the rows that have a value of every driver, and which rows those are."""
-        from creditcore.lgd._drivers import Coding, values_of
-
         values = [values_of(driver, rows) for driver in drivers]
         known = np.ones(len(rows), dtype=bool)
         for driver, column in zip(drivers, values, strict=True):
@@ -62,8 +46,6 @@ class Design:
     @classmethod
     def named(cls, drivers: Sequence[Driver], terms: Iterable[str]) -> Design:
         """The design whose coefficients have these names, such as `region=North`."""
-        from creditcore.lgd._drivers import Coding, has_levels
-
         codings, terms = [], list(terms)
         for driver in drivers:
             levels: tuple[str, ...] = ()
@@ -88,8 +70,6 @@ class Design:
 
     def matrix(self, rows: pd.DataFrame) -> tuple[Floats, NDArray[np.object_]]:
         """A column a term, and each row's first fault. A row with a fault is NaN."""
-        from creditcore.lgd._drivers import values_of
-
         columns, faults = [np.ones((len(rows), 1))], np.full(len(rows), None, dtype=object)
         for coding in reversed(self.codings):
             name, values = coding.driver.name, values_of(coding.driver, rows)
