@@ -2,3 +2,8 @@
 
 The public names are those that each subpackage lists in `__all__`.
 """
+
+from creditcore._arrays import PositionWarning
+from creditcore._rates import UnitWarning, high_rates
+
+__all__ = ["PositionWarning", "UnitWarning", "high_rates"]

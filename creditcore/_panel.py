@@ -1,5 +1,6 @@
 """Dates and identifiers of a monthly panel, as integers that NumPy can sort and search."""
 
+import datetime as dt
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from creditcore._arrays import Flags, Ints
+from creditcore._frames import DATES, table
+from creditcore._values import dates, flags, label_codes
 
 NEVER = 2**30
 """The day or month number of a missing date: later than any real one."""
@@ -15,22 +18,18 @@ STATUSES = ("normal", "watch", "forborne", "unlikely_to_pay", "written_off", "cl
 ENDING = ("written_off", "closed")
 
 
-def _numbers(dates: ArrayLike, unit: str) -> Ints:
-    values = np.asarray(dates)
-    if values.dtype.kind in "iuf" and values.size:
-        raise ValueError("Dates were given as numbers. Pass dates, timestamps or ISO text.")
-    if values.dtype == object:
-        values = np.where(pd.isna(values), np.array(None), values)
-    values = values.astype(f"datetime64[{unit}]")
+def _numbers(given: ArrayLike | dt.date, unit: str) -> Ints:
+    name = getattr(given, "name", None) or "a date"
+    values = dates(str(name), given).astype(f"datetime64[{unit}]", copy=False)
     return np.where(np.isnat(values), NEVER, values.astype(np.int64))
 
 
-def day_numbers(dates: ArrayLike) -> Ints:
-    return _numbers(dates, "D")
+def day_numbers(given: ArrayLike | dt.date) -> Ints:
+    return _numbers(given, "D")
 
 
-def month_numbers(dates: ArrayLike) -> Ints:
-    return _numbers(dates, "M")
+def month_numbers(given: ArrayLike | dt.date) -> Ints:
+    return _numbers(given, "M")
 
 
 def month_end_days(months: Ints) -> Ints:
@@ -39,8 +38,8 @@ def month_end_days(months: Ints) -> Ints:
 
 
 def as_dates(days: Ints) -> NDArray[np.datetime64]:
-    dates = np.where(days >= NEVER, np.datetime64("NaT", "D"), days.astype("datetime64[D]"))
-    return dates.astype("datetime64[s]")
+    found = np.where(days >= NEVER, np.datetime64("NaT", "D"), days.astype("datetime64[D]"))
+    return found.astype("datetime64[s]")
 
 
 def identity(frame: pd.DataFrame, name: str) -> list[str]:
@@ -51,8 +50,15 @@ def identity(frame: pd.DataFrame, name: str) -> list[str]:
 def codes(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> list[Ints]:
     """A number for each distinct value of `columns`, the same in every frame."""
     combined = np.zeros(sum(map(len, frames)), dtype=np.int64)
+    if len(frames) > 1 and "bank_id" not in columns:
+        for frame in frames:
+            if "bank_id" in frame and frame["bank_id"].nunique() > 1:
+                raise ValueError("One frame has several banks. Give the others a bank_id too.")
     for column in columns:
-        numbers, distinct = pd.factorize(np.concatenate([f[column].to_numpy() for f in frames]))
+        if not all(column in frame for frame in frames):
+            raise ValueError(f"Only some of these frames have {column}. Give it to all of them.")
+        parts = [day_numbers(f[column]) if column in DATES else f[column] for f in frames]
+        numbers, distinct = label_codes(column, *parts)
         if (numbers < 0).any():
             raise ValueError(f"{column} has empty values. Fill them in or leave those rows out.")
         combined = pd.factorize(combined * len(distinct) + numbers)[0]
@@ -71,13 +77,7 @@ def starts_group(groups: Ints) -> Flags:
 
 def require(frame: pd.DataFrame, name: str, columns: Sequence[str]) -> None:
     """Refuse a frame that lacks one of `columns`, or a value in one."""
-    for column in columns:
-        if column not in frame:
-            raise ValueError(f"{name} lacks the column {column}. It needs {', '.join(columns)}.")
-        if empty := int(frame[column].isna().sum()):
-            raise ValueError(
-                f"{name}.{column} is empty in {empty} rows. Fill them in or leave them out."
-            )
+    table(name, frame, columns)
 
 
 def coded(values: pd.Series, known: Sequence[str]) -> pd.Series:
@@ -88,7 +88,7 @@ def coded(values: pd.Series, known: Sequence[str]) -> pd.Series:
             f"{values.name} holds {sorted(map(str, unknown))[:5]}. Map each to one of "
             f"{', '.join(known)}."
         )
-    return values.astype(pd.CategoricalDtype(list(known)))
+    return values.astype(object).astype(pd.CategoricalDtype(list(known)))
 
 
 def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
@@ -97,14 +97,16 @@ def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
     A credit balance counts as zero, a blank status as normal, and rows after a facility's first
     written-off or closed one are left out.
     """
-    require(panel, "panel", ["facility_id", "date", "drawn"])
+    optional = ["days_past_due", "credit_limit", "past_due_amount"]
+    panel = table("panel", panel, ["facility_id", "date", "drawn"], optional=optional)
     (facility,) = codes([panel], identity(panel, "facility_id"))
     status = panel["status"] if "status" in panel else pd.Series(None, panel.index, object)
+    status = status.astype(object).where(status.notna(), "")
     rows = panel.assign(
         facility=facility,
         month=month_numbers(panel["date"]),
         drawn=panel["drawn"].astype(np.float64).clip(lower=0),
-        status=coded(status.astype(object).where(status.notna(), "normal"), STATUSES),
+        status=coded(status.where(status != "", "normal"), STATUSES),
     )
     position = timeline(facility, rows["month"].to_numpy())
     order = np.argsort(position, kind="stable")
@@ -128,5 +130,5 @@ def first_reason(**reasons: ArrayLike) -> NDArray[np.object_]:
 
 
 def flag(frame: pd.DataFrame, column: str) -> Flags:
-    """An optional boolean column, false where it is absent."""
-    return np.array(frame[column], dtype=bool) if column in frame else np.zeros(len(frame), bool)
+    """An optional boolean column, false where it is absent or blank."""
+    return flags(column, frame[column]).copy() if column in frame else np.zeros(len(frame), bool)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from creditcore._arrays import Floats, Ints, checked
+from creditcore._arrays import Floats, Ints, whole
 from creditcore.lgd._estimators import Estimate, estimate_lgd, tail_of
 from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
 
@@ -56,7 +56,7 @@ def bootstrap_lgd(
     Memory is that of the sample, and one number a resample.
     """
     sample, tail = nonempty_sample(episodes, estimator), tail_of(confidence)
-    checked("resamples", resamples, low=1 / tail - 1e-9)
+    resamples, seed = whole("resamples", resamples, 1 / tail - 1e-9), whole("seed", seed, 0)
     is_median = sample.estimator.statistic == "median"
     if smoothing not in (("none", "imputed", "estimate") if is_median else ("none",)):
         raise ValueError("smoothing must be 'none', or for a median 'imputed' or 'estimate'.")

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Ints, checked
-from creditcore._panel import as_dates, flag, month_end_days, month_numbers, require
+from creditcore._arrays import Flags, Ints, whole
+from creditcore._frames import table
+from creditcore._panel import as_dates, flag, month_end_days, month_numbers
 from creditcore.lgd._sample import counted
 from creditcore.ratings import observed_share
 
@@ -19,12 +20,12 @@ def non_cure_rates(
     the latest figures will fall. The interval is Jeffreys'.
     """
     needed = ["default_date", "cured", "complete"]
-    require(episodes, "episodes", needed)
+    episodes = table("episodes", episodes, needed)
     episodes = episodes.loc[counted(episodes), needed]
     months, place = np.unique(month_numbers(episodes["default_date"]), return_inverse=True)
     first = np.zeros(len(months), dtype=np.int64)
     if window_months is not None:
-        checked("window_months", window_months, low=1)
+        window_months = whole("window_months", window_months, low=1)
         first = np.searchsorted(months, months - window_months, "right")
 
     def count(holds: Flags) -> Ints:

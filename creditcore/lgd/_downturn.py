@@ -1,26 +1,30 @@
 """LGD by year of default, in a downturn, and with a margin of conservatism."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
-from creditcore._arrays import Ints, checked
-from creditcore._panel import month_numbers, require
+from creditcore._arrays import Floats, Ints, fraction, number, whole, wholes
+from creditcore._frames import table
+from creditcore._panel import month_numbers
+from creditcore._values import several
 from creditcore.lgd._bootstrap import long_run_lgd
-from creditcore.lgd._estimators import Estimate
-from creditcore.lgd._sample import LgdEstimator, counted
+from creditcore.lgd._estimators import Estimate, tail_of
+from creditcore.lgd._sample import LgdEstimator, Sample, counted
 
 
 @dataclass(frozen=True)
 class Downturn:
     estimate: Estimate
-    basis: Literal["observed", "long_run", "add_on"]
+    basis: Literal["observed", "long_run", "add_on", "percentile"]
     long_run: float
     observed: float
-    """The estimate from the downturn's defaults alone; NaN if none is complete."""
+    """From the downturn's defaults alone, or the percentile; NaN if none is complete."""
 
     observed_defaults: int
     reference: float
@@ -32,7 +36,7 @@ class Downturn:
 def yearly_lgd(episodes: pd.DataFrame, estimator: LgdEstimator | None = None) -> pd.DataFrame:
     """For each year of default: defaults, complete, ead, and the estimator's lgd."""
     estimator = estimator or LgdEstimator()
-    require(episodes, "episodes", ["default_date", "complete", "ead"])
+    episodes = table("episodes", episodes, ["default_date", "complete", "ead"])
     needed = episodes.columns.intersection(["default_date", "complete", "cured", "ead", "lgd"])
     episodes = episodes.loc[counted(episodes), needed]
     rows = [
@@ -49,23 +53,36 @@ def downturn_lgd(
     add_on: float = 0.15,
     min_defaults: int = 20,
     fit: Callable[[pd.DataFrame, LgdEstimator | None], Estimate] = long_run_lgd,
+    percentile: float | None = None,
+    confidence: float = 0.9,
 ) -> Downturn:
     """The LGD of the defaults of the downturn `years`, and never less than the long-run one.
 
     With fewer than `min_defaults` complete workouts in those years, it is the long-run LGD plus
     `add_on`. `fit` gives an estimate its interval.
+
+    A `percentile`, such as 0.75, takes the place of the years: the downturn LGD is then the least
+    loss that so large a share of all complete workouts stayed within (Cuevas). Its interval lies
+    between order statistics, at `confidence`.
     """
-    checked("add_on", add_on, low=0)
-    checked("min_defaults", min_defaults, low=1)
+    episodes = table("episodes", episodes)
+    add_on, min_defaults = number("add_on", add_on, 0, 1), whole("min_defaults", min_defaults, 1)
+    chosen = wholes("years", several(years))
+    if percentile is not None and chosen.size:
+        raise ValueError("Give the downturn's years or a percentile, not both.")
     yearly = yearly_lgd(episodes, estimator).astype({"lgd": float})
     long_run = fit(episodes, estimator)
-    observed = fit(episodes[np.isin(_years(episodes), list(years))], estimator)
-    basis: Literal["observed", "long_run", "add_on"]
+    if percentile is None:
+        observed = fit(episodes[np.isin(_years(episodes), chosen)], estimator)
+    else:
+        losses = Sample.of(episodes, LgdEstimator()).lgd
+        observed = _percentile(losses, fraction("percentile", percentile), confidence)
+    basis: Literal["observed", "long_run", "add_on", "percentile"]
     if observed.n < min_defaults:
         value, lower, upper = (x + add_on for x in (long_run.value, long_run.lower, long_run.upper))
         basis, estimate = "add_on", replace(long_run, value=value, lower=lower, upper=upper)
     elif observed.value >= long_run.value:
-        basis, estimate = "observed", observed
+        basis, estimate = "observed" if percentile is None else "percentile", observed
     else:
         basis, estimate = "long_run", long_run
     worst = yearly[yearly["complete"] >= min_defaults].dropna().nlargest(2, "lgd")
@@ -79,6 +96,17 @@ def downturn_lgd(
         float(worst["lgd"].mean()),
         tuple(sorted(int(year) for year in worst["year"])),
     )
+
+
+def _percentile(ordered: Floats, level: float, confidence: float) -> Estimate:
+    tail, count = tail_of(confidence), len(ordered)
+    if not count:
+        return Estimate(np.nan, np.nan, np.nan, 0)
+    # The number of losses below the true percentile is binomial.
+    below = bdtr(np.arange(count), count, level)
+    ranks = np.searchsorted(below, tail, "right"), np.searchsorted(below, 1 - tail) + 1
+    lower, upper = np.r_[np.nan, ordered, np.nan][list(ranks)].tolist()
+    return Estimate(float(ordered[math.ceil(level * count - 1e-9) - 1]), lower, upper, count)
 
 
 @dataclass(frozen=True)
@@ -95,7 +123,7 @@ def margin_of_conservatism(estimate: Estimate, data: float = 0, method: float = 
     and for changes in lending or recovery that the history does not yet show.
     """
     error = float(np.maximum(estimate.upper - estimate.value, 0))
-    margin = error + float(checked("data", data, low=0) + checked("method", method, low=0))
+    margin = error + (number("data", data, 0, 1) + number("method", method, 0, 1))
     return Margin(error, margin, estimate.value + margin)
 
 

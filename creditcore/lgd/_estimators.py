@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, stdtrit
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, fraction, same_index, same_length
 
 Statistic: TypeAlias = Literal["mean", "weighted_mean", "median"]
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
@@ -56,6 +56,7 @@ def sample_of(lgd: ArrayLike, ead: ArrayLike | None, statistic: Statistic) -> tu
     """The checked losses, and the weight of each in `statistic`."""
     if statistic not in STATISTICS:
         raise ValueError(f"statistic must be one of {STATISTICS}, not {statistic!r}.")
+    same_index(lgd=lgd, ead=ead if statistic == "weighted_mean" else None)
     losses = checked("lgd", lgd, low=0)
     weights = np.ones(losses.shape)
     if statistic == "weighted_mean":
@@ -69,6 +70,4 @@ def sample_of(lgd: ArrayLike, ead: ArrayLike | None, statistic: Statistic) -> tu
 
 
 def tail_of(confidence: float) -> float:
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must be a fraction such as 0.9, not {confidence}.")
-    return (1 - confidence) / 2
+    return (1 - fraction("confidence", confidence)) / 2

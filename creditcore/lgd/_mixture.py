@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, ndtr, xlogy
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, number, numbers, settle, whole
 from creditcore.lgd._estimators import Estimate, tail_of
 from creditcore.lgd._sample import LgdEstimator, nonempty_sample, spread
 
@@ -29,20 +29,19 @@ class NormalMixture:
     imputed_sd: float = 0
 
     def __post_init__(self) -> None:
-        checked("complete", self.complete, low=1, high=self.size)
-        checked("mean", self.mean)
-        checked("sd", self.sd, low=1e-300)
-        for name in ("beta", "imputed_sd"):
-            checked(name, getattr(self, name), low=0)
+        size = whole("size", self.size, low=1)
+        settle(self, size=size, complete=whole("complete", self.complete, 1, size))
+        for name, low in {"mean": -np.inf, "sd": 1e-300, "beta": 0, "imputed_sd": 0}.items():
+            settle(self, **{name: number(name, getattr(self, name), low)})
 
     def cdf(self, x: float) -> float:
         chances, centres, widths = self._components
-        return float((chances * ndtr((x - centres) / widths)).sum())
+        return float((chances * ndtr((numbers("x", x) - centres) / widths)).sum())
 
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq
 
-        checked("level", level, low=1e-12, high=1 - 1e-12)
+        level = number("level", level, low=1e-12, high=1 - 1e-12)
         _, centres, widths = self._components
         bracket = (centres - 9 * widths).min(), (centres + 9 * widths).max()
         return float(brentq(lambda x: self.cdf(x) - level, *bracket))

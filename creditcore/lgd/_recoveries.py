@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
-from creditcore._panel import NEVER, month_numbers, require
+from creditcore._arrays import Floats, checked, same_index, same_length, wholes
+from creditcore._frames import table
+from creditcore._panel import NEVER, month_numbers
+from creditcore._values import one_date
 
 
 def monthly_recoveries(episodes: pd.DataFrame, flows: pd.DataFrame) -> list[Floats]:
@@ -17,8 +19,12 @@ def monthly_recoveries(episodes: pd.DataFrame, flows: pd.DataFrame) -> list[Floa
     ead × (1 − lgd_raw): a cure is received in its month, and an imputed cost is paid in that of
     the last flow. A cure without a date is put in month 0.
     """
+    present = ["end_date", "lgd_raw"]
+    episodes = table("episodes", episodes, ["default_date", "cured", "ead"], present)
+    flows = table("flows", flows, ["episode", "date", "present_value"])
     began, count = month_numbers(episodes["default_date"]), len(episodes)
-    episode, value = flows["episode"].to_numpy(), flows["present_value"].to_numpy()
+    episode = wholes("flows.episode", flows["episode"], 0, count - 1)
+    value = flows["present_value"].to_numpy()
     month = month_numbers(flows["date"]) - began[episode]
     last = np.zeros(count, dtype=np.int64)
     np.maximum.at(last, episode, month)
@@ -44,14 +50,15 @@ def recovery_curve(
     out the open ones would favour quick workouts. `from_cures` is the part of `cumulative` that
     came from episodes which cured. The curve ends with the last month in which one had a flow.
     """
-    require(episodes, "episodes", ["default_date", "ead", "cured"])
+    same_index(episodes=episodes, recoveries=recoveries)
+    episodes = table("episodes", episodes, ["default_date", "ead", "cured"])
     ead = checked("ead", episodes["ead"], low=1e-300)
     lengths = np.array([len(months) for months in recoveries], dtype=np.int64)
     same_length(episodes=ead, recoveries=lengths.astype(np.float64))
     values = checked("recoveries", np.concatenate([np.zeros(0), *recoveries]))
     episode = np.repeat(np.arange(len(ead)), lengths)
     month = np.arange(len(values)) - (np.cumsum(lengths) - lengths)[episode]
-    running = month_numbers(np.datetime64(as_of, "D") + 1)
+    running = month_numbers(np.datetime64(one_date("as_of", as_of)) + 1)
     seen = np.maximum(running - month_numbers(episodes["default_date"]), 0)
     span = int(np.minimum(lengths, seen).max(initial=0))
 
@@ -78,6 +85,7 @@ def recovery_curve(
 
 def effective_recovery(recoveries: ArrayLike, costs: ArrayLike) -> float:
     """Σ (recoveries − costs) / Σ recoveries, over accounting totals; NaN without recoveries."""
+    same_index(recoveries=recoveries, costs=costs)
     received = np.atleast_1d(checked("recoveries", recoveries, low=0))
     spent = np.atleast_1d(checked("costs", costs, low=0))
     same_length(recoveries=received, costs=spent)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from creditcore._arrays import Flags, Floats, Ints, checked
-from creditcore._panel import flag, require
+from creditcore._arrays import Flags, Floats, Ints, checked, number, settle
+from creditcore._frames import table
+from creditcore._panel import flag
 from creditcore.lgd._estimators import STATISTICS, Estimate, Statistic
 from creditcore.ratings import Rate, observed_share
 
@@ -44,8 +45,8 @@ class LgdEstimator:
         }.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
-        checked("beta", self.beta, low=0)
-        checked("sd", self.sd or 0, low=0)
+        sd = None if self.sd is None else number("sd", self.sd, low=0)
+        settle(self, beta=number("beta", self.beta, low=0), sd=sd)
 
     def value(self, episodes: pd.DataFrame) -> float:
         """The estimate; NaN if there is no complete workout to take it from."""
@@ -68,7 +69,8 @@ class Sample:
     @classmethod
     def of(cls, episodes: pd.DataFrame, estimator: LgdEstimator) -> "Sample":
         weighted, apart = estimator.statistic == "weighted_mean", estimator.cures == "separate"
-        require(episodes, "episodes", ["complete", *["ead"] * weighted, *["cured"] * apart])
+        filled = ["complete", *["ead"] * weighted, *["cured"] * apart]
+        episodes = table("episodes", episodes, filled, ["lgd"])
         complete = flag(episodes, "complete")
         used = counted(episodes) & (complete | (estimator.incomplete != "ignore"))
         lgd = checked("lgd", _where(episodes, "lgd", used & complete, 0), low=0)
@@ -165,8 +167,6 @@ class Sample:
 
 def _where(episodes: pd.DataFrame, column: str, used: Flags, otherwise: float) -> Floats:
     """A column that only the `used` rows need fill."""
-    if column not in episodes:
-        require(episodes, "episodes", [column])
     return np.where(used, episodes[column].to_numpy(np.float64, na_value=np.nan), otherwise)
 
 
@@ -181,7 +181,7 @@ def counted(episodes: pd.DataFrame) -> np.ndarray:
     """Which episodes are not excluded."""
     if "excluded" not in episodes:
         return np.ones(len(episodes), dtype=bool)
-    return np.asarray(episodes["excluded"].isna())
+    return np.asarray(table("episodes", episodes, optional=["excluded"])["excluded"].isna())
 
 
 def spread(values: Floats) -> float:

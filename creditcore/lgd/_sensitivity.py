@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from creditcore._panel import require
+from creditcore._frames import table
 from creditcore.lgd._sample import LgdEstimator, centred, counted, nonempty_sample
 from creditcore.lgd._terms import WorkoutTerms
 
@@ -43,8 +43,8 @@ def lgd_sensitivity(
     """
     if other := [n for n, v in vars(terms).items() if n not in _TERMS and v != vars(altered)[n]]:
         raise ValueError(f"LGD is not linear in {other[0]}. Call workout_lgd again for that.")
-    episodes = episodes[counted(episodes)]
-    require(episodes, "episodes", ["lgd_raw", *_PARTS])
+    episodes = table("episodes", episodes)
+    episodes = table("episodes", episodes[counted(episodes)], ["lgd_raw", *_PARTS])
     sample = nonempty_sample(episodes, centred(estimator))
     shares = np.zeros(len(episodes))
     shares[sample.rows] = sample.no_cure.value * sample.shares()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats, Ints, checked
+from creditcore._arrays import Floats, Ints, whole
 from creditcore.lgd._estimators import tail_of
 from creditcore.lgd._sample import LgdEstimator, Sample, centred, nonempty_sample
 
@@ -37,7 +37,8 @@ def delete_k(
     seed: int = 0,
 ) -> Stability:
     """The jackknife: every way to leave out k episodes, or `max_samples` of them at random."""
-    sample = _prepared(episodes, k, estimator, max_samples)
+    k, max_samples, seed = _counts(k, max_samples, seed)
+    sample = nonempty_sample(episodes, centred(estimator))
     if k >= sample.size:
         return Stability(sample.value, np.nan, np.nan, 0, True)
     exhaustive = math.comb(sample.size, k) <= max_samples
@@ -60,7 +61,8 @@ def add_k(
     seed: int = 0,
 ) -> Stability:
     """Every way to add k episodes drawn with replacement, or `max_samples` of them at random."""
-    sample = _prepared(episodes, k, estimator, max_samples)
+    k, max_samples, seed = _counts(k, max_samples, seed)
+    sample = nonempty_sample(episodes, centred(estimator))
     exhaustive = sample.size**k <= max_samples
     if exhaustive:
         chosen = np.array(list(itertools.product(range(sample.size), repeat=k)))
@@ -69,12 +71,8 @@ def add_k(
     return _summary(sample, np.sort(chosen, axis=1), 1, confidence, exhaustive)
 
 
-def _prepared(
-    episodes: pd.DataFrame, k: int, estimator: LgdEstimator | None, max_samples: int
-) -> Sample:
-    checked("k", k, low=1)
-    checked("max_samples", max_samples, low=20)
-    return nonempty_sample(episodes, centred(estimator))
+def _counts(k: int, max_samples: int, seed: int) -> tuple[int, int, int]:
+    return whole("k", k, 1), whole("max_samples", max_samples, 20), whole("seed", seed, 0)
 
 
 def _summary(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, same_index, same_length
 from creditcore.portfolio._dependence import Clayton, Frank, Gaussian, Gumbel
 
 OneParameter: TypeAlias = Gumbel | Clayton | Frank | Gaussian
@@ -97,6 +97,7 @@ def fit_dependence(
 
 
 def _counts(size: ArrayLike, defaults: ArrayLike, name: str) -> tuple[Floats, Floats]:
+    same_index(**{name: size}, defaults=defaults)
     size, defaults = checked(name, size, 0), checked("defaults", defaults, 0)
     same_length(**{name: size}, defaults=defaults)
     if (defaults > size).any() or (defaults % 1).any():

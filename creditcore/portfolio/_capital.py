@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, paired
+from creditcore._rates import loss_shares, yearly
 
 AssetClass: TypeAlias = Literal[
     "corporate", "residential_mortgage", "qualifying_revolving", "other_retail"
@@ -15,6 +16,7 @@ AssetClass: TypeAlias = Literal[
 
 def irb_correlation(asset_class: AssetClass, pd: ArrayLike, turnover: ArrayLike = 50) -> Floats:
     """The supervisory asset correlation. `turnover`, in EUR millions, counts from 5 to 50."""
+    paired(pd=pd, turnover=turnover)
     pd = checked("pd", pd, 0, 1)
 
     def falling(high: float, low: float, speed: float) -> Floats:
@@ -48,7 +50,8 @@ def irb_capital(
     K = LGD·(Φ((Φ⁻¹(PD) + √R·Φ⁻¹(0.999)) / √(1 − R)) − PD). For a firm it is multiplied by
     (1 + (maturity − 2.5)·b) / (1 − 1.5·b), with b = (0.11852 − 0.05478·ln PD)². PD has no floor.
     """
-    pd, lgd = checked("pd", pd, 0, 1), checked("lgd", lgd, 0)
+    paired(pd=pd, lgd=lgd, maturity=maturity, turnover=turnover)
+    pd, lgd = checked("pd", pd, 0, 1), loss_shares("lgd", lgd)
     correlation = irb_correlation(asset_class, pd, turnover)
     stressed = special.ndtri(pd) + np.sqrt(correlation) * special.ndtri(0.999)
     capital = lgd * (special.ndtr(stressed / np.sqrt(1 - correlation)) - pd)
@@ -59,7 +62,8 @@ def irb_capital(
                 "Basel II's 0.03%."
             )
         slope = (0.11852 - 0.05478 * np.log(np.where(pd > 0, pd, 1))) ** 2
-        capital *= (1 + (checked("maturity", maturity, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
+        years = checked("maturity", maturity, 1, 5)
+        capital = capital * ((1 + (years - 2.5) * slope) / (1 - 1.5 * slope))
     return np.asarray(capital)
 
 
@@ -75,6 +79,7 @@ def discounted_expected_loss(
     A default is equally likely on any day of the year. Until then the exposure accrues at the
     loan's rate r, and the loss is discounted at i; both are continuously compounded.
     """
-    gap = checked("interest_rate", interest_rate) - checked("discount_rate", discount_rate)
-    expected = checked("pd", pd, 0, 1) * checked("lgd", lgd, 0) * checked("ead", ead, 0)
+    paired(pd=pd, lgd=lgd, ead=ead, interest_rate=interest_rate, discount_rate=discount_rate)
+    gap = yearly("interest_rate", interest_rate) - yearly("discount_rate", discount_rate)
+    expected = checked("pd", pd, 0, 1) * loss_shares("lgd", lgd) * checked("ead", ead, 0)
     return np.asarray(expected * special.exprel(gap))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, paired, same_length
 from creditcore.portfolio._cells import BetaSeverity, Cells
 from creditcore.portfolio._dependence import Dependence, Independent
 from creditcore.portfolio._mixture import States
@@ -26,7 +26,7 @@ class Contributions:
 
     def allocate(self, total: float, whole: "Contributions | None" = None) -> Floats:
         """A VaR or an expected shortfall, in parts: E[Xᵢ] + share × (total − E[S])."""
-        unexpected = total - (whole or self).expected_loss.sum()
+        unexpected = checked("total", total) - (whole or self).expected_loss.sum()
         return np.asarray(self.expected_loss + self.share(whole) * unexpected)
 
 
@@ -69,6 +69,7 @@ class Allocation:
         self, loss: ArrayLike, pd: ArrayLike, lgd: ArrayLike | None = None
     ) -> Contributions:
         """The contributions of any of the summarised obligors."""
+        paired(loss=loss, pd=pd, lgd=lgd)
         loss, pd = checked("loss", loss, 0), checked("pd", pd, 0, 1)
         same_length(loss=loss, pd=pd)
         loss = to_nearest(loss, self._nearest) if self._nearest else loss
