@@ -27,8 +27,8 @@ def shared():
 @pytest.fixture(scope="session")
 def spark():
     """One session for all tests. Jobs run in this process find and use it."""
-    from creditlake.config.platform import SparkSettings
-    from creditlake.session import spark_session
+    from creditlake.engines.apache_session import spark_session
+    from creditlake.engines.settings import SparkSettings
 
     small = {"spark.driver.memory": "3g", "spark.sql.shuffle.partitions": "2"}
     session = spark_session(SparkSettings(master="local[2]", conf=small), brief=True)

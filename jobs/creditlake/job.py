@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from creditlake.config import Configuration
+from creditlake.engines.apache_session import is_local
 from creditlake.errors import CreditlakeError
 from creditlake.lake import Lake, Rows, Selection
-from creditlake.session import is_local
 from creditlake.tables import POOLED, Table
 
 if TYPE_CHECKING:

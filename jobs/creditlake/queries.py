@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 from deltalake import QueryBuilder
 
-from creditlake.config._section import is_uri
 from creditlake.job import Run
 from creditlake.lake import Lake, Selection
 from creditlake.lake._predicates import standard_predicate
 from creditlake.reading.reader import Reader, declared
+from creditlake.settings import is_uri
 from creditlake.tables import Table
 
 if TYPE_CHECKING:

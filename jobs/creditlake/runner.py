@@ -14,7 +14,7 @@ import pandas as pd
 
 from creditlake.catalog import register_tables
 from creditlake.config import Configuration
-from creditlake.engine import Engine
+from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import NothingToDo, Run
 from creditlake.lake import FORMAT_VERSION, Lake

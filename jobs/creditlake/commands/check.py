@@ -28,7 +28,7 @@ def check(
     import yaml
 
     from creditlake.config import load_configuration
-    from creditlake.config._section import is_uri
+    from creditlake.settings import is_uri
 
     settings = load_configuration(conf, as_of)
     for name, bank in settings.banks.items():
@@ -48,12 +48,12 @@ def check(
 
 def _check_files(conf: Configuration) -> None:
     """Take the first step of `ingest`, which stops short of the rows."""
-    from creditlake.config._section import is_uri
+    from creditlake.engines.delta_jars import local_jars
     from creditlake.ingest.delivery import find_delivery
     from creditlake.ingest.registry import INPUTS
     from creditlake.ingest.storage import Storage
-    from creditlake.jars import local_jars
     from creditlake.lake import Lake
+    from creditlake.settings import is_uri
 
     local_jars(conf.spark)
     if (folder := Lake(conf.lake, _no_spark).folder) is None:

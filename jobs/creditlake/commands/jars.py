@@ -16,8 +16,8 @@ def jars(
     ] = None,
 ) -> None:
     """Fetch Delta's jars into a folder, and print their paths for spark-submit's --jars."""
-    from creditlake.config.platform import SparkSettings
-    from creditlake.session import fetch_jars
+    from creditlake.engines.apache_session import fetch_jars
+    from creditlake.engines.settings import SparkSettings
 
     found = fetch_jars(SparkSettings(ivy_settings=str(ivy_settings) if ivy_settings else None))
     copies = {Path(jar): folder.absolute() / Path(jar).name for jar in found}

@@ -6,18 +6,18 @@ from typing import Any
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
-from creditlake.config._section import Date, Location, Name, Section, Share, is_uri
 from creditlake.config._yaml import read_yaml
 from creditlake.config.banks import Bank, Quality
 from creditlake.config.leq import LeqEstimation
 from creditlake.config.lgd import LgdEstimation
 from creditlake.config.pd import PdEstimation
-from creditlake.config.platform import SparkSettings
 from creditlake.config.policy import Policy
 from creditlake.config.portfolio import Portfolio
 from creditlake.config.report import Export, Report
 from creditlake.config.valuation import Valuation
+from creditlake.engines.settings import SparkSettings
 from creditlake.errors import ConfigurationError
+from creditlake.settings import Date, Location, Name, Section, Share, is_uri
 from creditlake.tables import POOLED
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from creditlake.config._section import Location, Section, Share
+from creditlake.settings import Location, Section, Share
 from creditlake.tables import all_tables
 from creditlake.tables.inputs import FACILITIES, REJECTED_FACILITIES
 from creditlake.tables.quality import DELIVERED_FILES

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from creditlake.config._section import Date, Section
 from creditlake.config.risk_drivers import RiskDriver, RiskDrivers
+from creditlake.settings import Date, Section
 
 LeqMethod = Literal[
     "mean",

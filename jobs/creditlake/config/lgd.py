@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from creditlake.config._section import Name, Section, Share
+from creditlake.settings import Name, Section, Share
 
 AFTER_DEFAULT = ("written_off_amount", "age_at_write_off", "months_in_default", "outcome")
 """The built-in drivers that may explain an LGD, and can never predict one."""

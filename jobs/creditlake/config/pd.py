@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from creditlake.config._section import Name, Section, Share
 from creditlake.config.risk_drivers import RiskDrivers
+from creditlake.settings import Name, Section, Share
 
 PdMethod = Literal[
     "observed", "long_run", "rating_history", "rating_map", "scorecard", "altman", "merton", "kmv"

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from creditlake.config._section import Date, Name, Section, Share
 from creditlake.config.leq import LeqPolicy
+from creditlake.settings import Date, Name, Section, Share
 
 TriggerStatus = Literal["watch", "forborne", "unlikely_to_pay", "written_off"]
 YearlyRate = Annotated[float, Field(gt=-0.5, le=1)]

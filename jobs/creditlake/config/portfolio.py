@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from creditlake.config._section import Name, Section, Share
+from creditlake.settings import Name, Section, Share
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Correlation = Annotated[float, Field(ge=0, le=0.999)]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from creditlake.config._section import Location, Name, Section
+from creditlake.settings import Location, Name, Section
 
 
 class Report(Section):

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from creditlake.config._section import Name
 from creditlake.config.lgd import DriverSettings
+from creditlake.settings import Name
 
 _OWN_MEANING = (
     *("drawn", "credit_limit", "utilisation", "undrawn", "days_past_due", "rating", "status"),

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from creditlake.config._section import Name, Section, Share
+from creditlake.settings import Name, Section, Share
 
 CurveMethod = Literal["bootstrap", "mcculloch", "vasicek_fong", "nelson_siegel", "svensson"]
 LoanMethod = Literal["cash_flow", "closed_form", "longstaff_schwartz", "tree"]

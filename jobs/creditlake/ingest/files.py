@@ -16,7 +16,6 @@ from typing import IO, Literal
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from creditlake.config._section import is_uri
 from creditlake.errors import FileRefusedError
 from creditlake.ingest import limits
 from creditlake.ingest.delimited import DELIMITERS, Batch, records
@@ -25,6 +24,7 @@ from creditlake.ingest.layout import Layout, best_header, check_titles, lay_out
 from creditlake.ingest.storage import Entry, Storage
 from creditlake.ingest.terms import Terms
 from creditlake.ingest.workbooks import read_workbook, too_large
+from creditlake.settings import is_uri
 
 _SNIFFED_BYTES = 2 * limits.MAX_LINE_BYTES
 _GZIP_RATIO = 6

@@ -12,8 +12,8 @@ from pathlib import Path
 from stat import S_ISDIR
 from typing import TYPE_CHECKING, Any
 
-from creditlake.config._section import is_uri
 from creditlake.errors import FileRefusedError
+from creditlake.settings import is_uri
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -11,13 +11,13 @@ from urllib.parse import urlsplit
 import pandas as pd
 import pyarrow as pa
 
-from creditlake.config._section import is_uri
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake._local_store import LocalStore
 from creditlake.lake._locks import FolderLock, Lease
 from creditlake.lake._predicates import Selection
 from creditlake.lake._spark_store import SparkStore
 from creditlake.lake.files import File, HadoopFiles, LocalFiles
+from creditlake.settings import is_uri
 from creditlake.tables import Table, all_tables
 from creditlake.tables.runs import LAKE_FORMAT
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
-from creditlake.config._section import is_uri
 from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.settings import is_uri
 from creditlake.tables import Table
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from importlib.metadata import version
 import yaml
 
 from creditlake.config import Configuration
-from creditlake.engine import Engine
+from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
 from creditlake.lake import Lake

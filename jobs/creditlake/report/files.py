@@ -4,10 +4,10 @@ import hashlib
 import re
 
 from creditlake.config import Configuration
-from creditlake.config._section import is_uri
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
 from creditlake.lake import Lake
+from creditlake.settings import is_uri
 
 
 def file_name(name: str, ambiguous: bool = False) -> str:

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from importlib.metadata import version
 
-from creditlake.jars import cache_folder
+from creditlake.engines.cache import cache_folder
 from creditlake.lake.files import LocalFiles
 
 

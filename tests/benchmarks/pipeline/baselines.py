@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from creditlake.config import load_configuration
-from creditlake.config.platform import SparkSettings
-from creditlake.jars import jar_settings
-from creditlake.session import DELTA_SETTINGS, spark_session
+from creditlake.engines.apache_session import DELTA_SETTINGS, spark_session
+from creditlake.engines.delta_jars import jar_settings
+from creditlake.engines.settings import SparkSettings
 
 
 def small_table(target):

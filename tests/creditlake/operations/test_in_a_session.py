@@ -9,9 +9,9 @@ import pytest
 import creditlake
 from creditlake.catalog import register_tables
 from creditlake.config import load_configuration
-from creditlake.config.platform import SparkSettings
+from creditlake.engines.apache_session import spark_session
+from creditlake.engines.settings import SparkSettings
 from creditlake.runner import open_lake
-from creditlake.session import spark_session
 from creditlake.tables.portfolio import EXPECTED_LOSSES
 from tests.lakes import configure, store_inputs, stored
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from creditlake import queries
-from creditlake.engine import Engine
+from creditlake.engines.tuning import Engine
 from creditlake.job import Run
 from creditlake.report.page import render
 from creditlake.report.results import Results

@@ -17,7 +17,5 @@ if __name__ == "__main__":
     import scipy.optimize  # noqa: F401
     from pyspark import daemon
 
-    import creditlake.udfs  # noqa: F401
-
     gc.freeze()  # a worker collects garbage after every task, and need not walk all of these
     daemon.manager()  # type: ignore[no-untyped-call]

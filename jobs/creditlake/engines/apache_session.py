@@ -9,10 +9,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from creditlake import jvm
-from creditlake.config.platform import SparkSettings
+from creditlake.engines import java
+from creditlake.engines.delta_jars import (
+    delta_coordinate,
+    jar_settings,
+    local_jars,
+    remember_jars,
+    resolved_jars,
+)
+from creditlake.engines.settings import SparkSettings
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.jars import delta_coordinate, jar_settings, local_jars, remember_jars, resolved_jars
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -91,7 +97,7 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
     from pyspark.java_gateway import launch_gateway
     from pyspark.sql import SparkSession
 
-    java = jvm.find_java()
+    command = java.find_java()
     given = {key: _as_text(value) for key, value in settings.conf.items()}
     master = _master(settings)
     local = is_local(master)
@@ -102,9 +108,9 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
         "spark.app.name": "creditlake",
         "spark.master": master,
         "spark.ui.showConsoleProgress": "false",
-        "spark.driver.memory": jvm.driver_memory(),
+        "spark.driver.memory": java.driver_memory(),
         **_defaults(settings, local),
-        **({"spark.driver.extraJavaOptions": jvm.java_options(brief)} if local else {}),
+        **({"spark.driver.extraJavaOptions": java.java_options(brief)} if local else {}),
         # Otherwise each sort and each sum first clears up to 64 MB.
         **({"spark.buffer.pageSize": "2m"} if local and brief else {}),
         **given,
@@ -113,12 +119,12 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
         joint = os.pathsep if key.endswith("ClassPath") else ","
         options[key] = joint.join(filter(None, [value, given.get(key)]))
     conf = SparkConf(loadDefaults=False).setAll(list(options.items()))
-    log = jvm.log_path()
+    log = java.log_path()
     with log.open("ab") as output:
         try:
             gateway = launch_gateway(conf, {"stdout": output, "stderr": output})  # type: ignore[no-untyped-call]
         except PySparkRuntimeError as error:
-            raise CreditlakeError(jvm.why_not_started(java, log)) from error
+            raise CreditlakeError(java.why_not_started(command, log)) from error
     SparkContext(gateway=gateway, conf=conf)
     spark = SparkSession.builder.getOrCreate()
     if "spark.jars.packages" in options:
@@ -135,7 +141,7 @@ def _defaults(settings: SparkSettings, local: bool) -> dict[str, str]:
     if local:
         defaults |= _local_settings()
     if local and _is_plain():
-        defaults["spark.python.daemon.module"] = "creditlake._daemon"
+        defaults["spark.python.daemon.module"] = "creditlake.engines.worker_daemon"
     if settings.catalog and "." not in settings.catalog:
         defaults["spark.sql.catalogImplementation"] = "hive"  # Spark's other one ends with the run
     return defaults

@@ -5,8 +5,8 @@ from __future__ import annotations
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from creditlake.config.platform import SparkSettings
-from creditlake.session import is_local, spark_session, starts_local_jvm
+from creditlake.engines.apache_session import is_local, spark_session, starts_local_jvm
+from creditlake.engines.settings import SparkSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import field_validator
 
-from creditlake.config._section import Location, Section
+from creditlake.settings import Location, Section
 
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(\s*,\s*\d+)?\])?|local-cluster\[.+\]|yarn|\w+://.+")
 _DATABASE = re.compile(r"([A-Za-z_]\w*\.)?[A-Za-z_]\w*", re.ASCII)

@@ -6,9 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from creditlake.config._section import is_uri
-from creditlake.config.platform import SparkSettings
+from creditlake.engines.cache import cache_folder
+from creditlake.engines.settings import SparkSettings
 from creditlake.errors import ConfigurationError
+from creditlake.settings import is_uri
 
 # Delta depends on these, but Spark ships them.
 _IN_SPARK = (
@@ -71,10 +72,6 @@ def remember_jars(resolved: str) -> None:
         draft = manifest.with_name(f"{manifest.name}.{os.getpid()}")
         draft.write_text("\n".join(resolved_jars(resolved)))
         draft.replace(manifest)
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "creditlake"
 
 
 def _manifest() -> Path:

@@ -8,8 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from creditlake.engines.delta_jars import delta_coordinate
 from creditlake.errors import CreditlakeError
-from creditlake.jars import delta_coordinate
 
 _JAVA_REMEDY = (
     "Install Java 17 or 21 (on Debian: apt-get install openjdk-17-jre-headless), and put it on "

@@ -1,0 +1,1 @@
+"""Finds or starts a session. All that knows of a JVM is here."""
