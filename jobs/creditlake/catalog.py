@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
 from creditlake.lake.files import qualified
 from creditlake.tables import all_tables
 

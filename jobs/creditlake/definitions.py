@@ -11,7 +11,7 @@ from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import Definitions
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
-from creditlake.tables import Table
+from creditlake.lake.declarations import Table
 from creditlake.tables.lgd import RECOVERY_ACCOUNTS, REFERENCE_RATES
 
 

@@ -16,8 +16,9 @@ import pyarrow as pa
 from creditlake.config import Configuration
 from creditlake.engines.apache_session import is_local
 from creditlake.errors import CreditlakeError
-from creditlake.lake import Lake, Rows, Selection
-from creditlake.tables import POOLED, Table
+from creditlake.lake.access import Lake, Rows
+from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.selections import Selection
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -15,11 +15,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from creditlake.errors import CreditlakeError
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import Table
 from creditlake.lake.files import File
 from creditlake.lake.history import DataFile, History, read_history
 from creditlake.past import PastJob, recorded_jobs
-from creditlake.tables import Table, all_tables
+from creditlake.tables import all_tables
 from creditlake.tables.quality import PENDING_WRITES
 
 SMALL_FILE_BYTES = 32 * 2**20

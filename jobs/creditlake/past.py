@@ -9,7 +9,7 @@ from typing import Any
 
 from creditlake.config import Configuration, parse_configuration
 from creditlake.errors import ConfigurationError
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
 from creditlake.tables.runs import RUNS
 
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 from deltalake import QueryBuilder
 
 from creditlake.job import Run
-from creditlake.lake import Lake, Selection
-from creditlake.lake._predicates import standard_predicate
-from creditlake.reading.reader import Reader, declared
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import Table
+from creditlake.lake.selections import Selection, standard_predicate
+from creditlake.lake.sql_reader import Reader, declared
 from creditlake.settings import is_uri
-from creditlake.tables import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -17,10 +17,12 @@ from creditlake.config import Configuration
 from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import NothingToDo, Run
-from creditlake.lake import FORMAT_VERSION, Lake
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import POOLED
+from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.order import NEEDS, jobs_in_order
-from creditlake.tables import POOLED, all_tables
-from creditlake.tables.runs import JOB_STATUS, LAKE_FORMAT, RUNS, WARNINGS
+from creditlake.tables import all_tables, input_tables
+from creditlake.tables.runs import JOB_STATUS, RUNS, WARNINGS
 
 
 def progress(message: str) -> None:
@@ -48,7 +50,7 @@ def run_jobs(
     refusals: dict[str, CreditlakeError] = {}
 
     def foresee(added: int) -> None:
-        if len(jobs) > 1 and (stored := lake.input_rows()) is not None:
+        if len(jobs) > 1 and (stored := lake.count_rows(input_tables())) is not None:
             engine.start_early(stored + added)
 
     with engine, lake.locked(conf.lock_wait_seconds, say):
@@ -58,7 +60,7 @@ def run_jobs(
         say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
         for job in jobs:
             run = Run(conf, run_id, lake, engine, say, foresee=foresee)
-            engine.expect_rows(lake.input_rows() if NEEDS[job] else None)
+            engine.expect_rows(lake.count_rows(input_tables()) if NEEDS[job] else None)
             try:
                 _check_earlier_jobs(job, run)
                 run_job(job, run)

@@ -11,12 +11,12 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from creditlake.config import Configuration
-from creditlake.lake import Selection
+from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.selections import Selection
 from creditlake.reading.formats import visible
 from creditlake.report import wording as w
 from creditlake.report.files import report_location
 from creditlake.runner import open_lake
-from creditlake.tables import POOLED, Table
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY

@@ -19,7 +19,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DateType, IntegerType, StructField, StructType
 
 from creditlake.job import Run
-from creditlake.tables import POOLED, Table
+from creditlake.lake.declarations import POOLED, Table
 from creditlake.tables.runs import WARNINGS
 
 ROWS_PER_BUCKET = 250_000

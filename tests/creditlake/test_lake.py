@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from deltalake import DeltaTable
 
-from creditlake.lake import Lake
-from creditlake.tables import Column, Table
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import Column, Table
 
 NAMES = ["O'Brien & Co", "a\\b/é 100%+x=:${y}"]
 NOTES = Table(

@@ -14,7 +14,7 @@ import pyspark
 import yaml
 
 from creditlake.demo.book import simulate_bank
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
 from creditlake.tables import all_tables
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -52,7 +52,7 @@ def _check_files(conf: Configuration) -> None:
     from creditlake.ingest.delivery import find_delivery
     from creditlake.ingest.registry import INPUTS
     from creditlake.ingest.storage import Storage
-    from creditlake.lake import Lake
+    from creditlake.lake.access import Lake
     from creditlake.settings import is_uri
 
     local_jars(conf.spark)

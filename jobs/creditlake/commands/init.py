@@ -19,7 +19,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented conf.yaml, and a folder for each bank's files."""
-    from creditlake.tables import POOLED
+    from creditlake.lake.declarations import POOLED
 
     banks = list(dict.fromkeys(bank or ["my_bank"]))
     for name in banks:

@@ -30,8 +30,8 @@ def sql(
 ) -> None:
     """Query the lake's tables. Needs no Java, and cannot write."""
     from creditlake.config import load_configuration
+    from creditlake.lake.sql_reader import Reader
     from creditlake.reading.formats import WRITERS
-    from creditlake.reading.reader import Reader
     from creditlake.reading.statements import answer
 
     settings = load_configuration(conf, as_of)

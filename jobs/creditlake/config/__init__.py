@@ -17,8 +17,8 @@ from creditlake.config.report import Export, Report
 from creditlake.config.valuation import Valuation
 from creditlake.engines.settings import SparkSettings
 from creditlake.errors import ConfigurationError
+from creditlake.lake.declarations import POOLED
 from creditlake.settings import Date, Location, Name, Section, Share, is_uri
-from creditlake.tables import POOLED
 
 
 class Assumption(Section):

@@ -14,11 +14,11 @@ from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.explanation.account import Account
 from creditlake.job import Run
-from creditlake.lake import Selection
+from creditlake.lake.declarations import Table
+from creditlake.lake.read_only import ReadOnlyLake
+from creditlake.lake.selections import Selection
+from creditlake.lake.sql_reader import HistoryGoneError
 from creditlake.past import PastJob, latest_jobs, recorded_jobs
-from creditlake.reading.lake import ReadOnlyLake
-from creditlake.reading.reader import HistoryGoneError
-from creditlake.tables import Table
 from creditlake.tables.inputs import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.parameters import LIVE_PARAMETERS

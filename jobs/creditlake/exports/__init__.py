@@ -11,9 +11,9 @@ from creditlake.errors import ConfigurationError
 from creditlake.exports import pool
 from creditlake.exports.snapshot import Snapshot
 from creditlake.exports.view import COMPARISON, Row, View
+from creditlake.lake.declarations import Table
 from creditlake.reading.formats import write_csv
 from creditlake.report.files import file_name
-from creditlake.tables import Table
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
 from creditlake.tables.parameters import PARAMETERS

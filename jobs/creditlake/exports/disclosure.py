@@ -6,7 +6,7 @@ A bank knows its own part of each, and can subtract it. So the rules judge what 
 import pandas as pd
 
 from creditlake.config.report import Export
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 
 SHARES = ("defaults", "weight", "money")
 PARTS = ["bank_id", "segment", *SHARES, "lowest", "highest"]

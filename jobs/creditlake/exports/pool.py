@@ -6,7 +6,7 @@ import pandas as pd
 
 from creditlake.exports.disclosure import PARTS
 from creditlake.exports.snapshot import Snapshot
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.tables.leq import LEQ_OBSERVATIONS, LEQ_OUTCOMES, LEQ_TREATMENTS
 from creditlake.tables.lgd import EFFECTIVE_RECOVERY
 from creditlake.tables.parameters import PARAMETERS

@@ -7,12 +7,12 @@ import pandas as pd
 
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.lake._predicates import Selection, standard_predicate
+from creditlake.lake.declarations import Table
+from creditlake.lake.read_only import ReadOnlyLake
+from creditlake.lake.selections import Selection, standard_predicate
+from creditlake.lake.sql_reader import Reader
 from creditlake.order import NEEDS
 from creditlake.past import latest_jobs, recorded_jobs
-from creditlake.reading.lake import ReadOnlyLake
-from creditlake.reading.reader import Reader
-from creditlake.tables import Table
 from creditlake.tables.runs import JOB_STATUS
 
 _JOBS = ("realised", "parameters", "portfolio", "report")

@@ -9,7 +9,7 @@ from creditlake.config import Configuration
 from creditlake.config.report import Export
 from creditlake.exports.disclosure import objection, suppressed_cells
 from creditlake.exports.pool import Pool
-from creditlake.tables import POOLED, Table
+from creditlake.lake.declarations import POOLED, Table
 from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK

@@ -22,13 +22,13 @@ from creditlake.ingest.keys import Keys, Matches, match
 from creditlake.ingest.pieces import Piece
 from creditlake.ingest.tally import Tally, scan
 from creditlake.ingest.terms import Terms
-from creditlake.tables import Table
+from creditlake.lake.declarations import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
     from creditlake.job import Run
-    from creditlake.lake import Rows
+    from creditlake.lake.access import Rows
 
 Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
 """From a piece's number, the piece, and its file's bytes if Spark had to fetch them."""

@@ -14,7 +14,7 @@ from creditlake.ingest.pieces import Piece, PieceReader
 if TYPE_CHECKING:
     from creditlake.ingest.delivery import Load
     from creditlake.job import Run
-    from creditlake.lake import Rows
+    from creditlake.lake.access import Rows
 
 _HELD = pa.schema(
     {

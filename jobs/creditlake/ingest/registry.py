@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from creditchecks import Suite, history, recoveries
 from creditchecks import valuation as valuation_checks
-from creditlake.tables import Table, inputs, lgd, valuation_inputs
+from creditlake.lake.declarations import Table
+from creditlake.tables import inputs, lgd, valuation_inputs
 
 SUBJECTS = ("facility_id", "loan_id")
 

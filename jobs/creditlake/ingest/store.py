@@ -18,7 +18,7 @@ from creditlake.ingest.outputs import accepted_rows
 from creditlake.ingest.registry import SUBJECTS
 from creditlake.ingest.tally import Tally
 from creditlake.job import Run
-from creditlake.lake import Rows
+from creditlake.lake.access import Rows
 from creditlake.tables.inputs import REJECTED_FACILITIES
 from creditlake.tables.quality import DELIVERED_FILES
 

@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
+from creditlake.lake.declarations import Table
 from creditlake.lake.files import File, HadoopFiles, LocalFiles
-from creditlake.tables import Table
 
 _COMMIT = re.compile(r"_delta_log/(\d{20})\.json")
 

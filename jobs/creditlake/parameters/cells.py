@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.udfs import Cell
 
 

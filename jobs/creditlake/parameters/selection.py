@@ -8,7 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from creditlake.job import Run
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.tables.parameters import PARAMETERS
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED, Table
 from creditlake.portfolio._book import by_obligor, read_book, refuse_incomplete
 from creditlake.portfolio._census import CENSUS
 from creditlake.portfolio._contributions import Totals, write_contributions
@@ -21,7 +22,6 @@ from creditlake.portfolio._labels import checked_sectors, warn_of_unclassed
 from creditlake.portfolio._measures import read_off
 from creditlake.portfolio._methods import Method, method_for
 from creditlake.portfolio._reduce import Reducer, Summaries, reduce_book
-from creditlake.tables import POOLED, Table
 from creditlake.tables import portfolio as tables
 from creditlake.udfs import stack
 

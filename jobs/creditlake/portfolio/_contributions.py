@@ -12,8 +12,8 @@ from pyspark.sql import functions as F
 
 from creditcore import portfolio as core
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED
 from creditlake.portfolio._methods import Contributor
-from creditlake.tables import POOLED
 from creditlake.tables.portfolio import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
 
 _BOOK = ["bank_id", "model"]

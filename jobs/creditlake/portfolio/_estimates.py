@@ -7,8 +7,8 @@ from creditcore._arrays import Floats
 from creditlake.config.portfolio import Copula, Gaussian
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED
 from creditlake.portfolio._methods import COPULAS
-from creditlake.tables import POOLED
 from creditlake.tables.portfolio import DEPENDENCE_ESTIMATES
 from creditlake.tables.realised import DEFAULT_COUNTS
 

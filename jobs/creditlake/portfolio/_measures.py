@@ -9,10 +9,10 @@ import pandas as pd
 
 from creditcore import portfolio as core
 from creditlake.config.portfolio import Model, Portfolio
+from creditlake.lake.declarations import Table
 from creditlake.portfolio._census import CENSUS
 from creditlake.portfolio._methods import Method
 from creditlake.portfolio._reduce import Summaries
-from creditlake.tables import Table
 from creditlake.tables.portfolio import (
     LOSS_CHECKS,
     LOSS_DISTRIBUTION,

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 
 _ROWS_AT_ONCE = 500_000
 _MOST_TASKS = 64  # each sends the driver a summary a bank

@@ -7,8 +7,9 @@ from typing import Any
 
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
-from creditlake.reading.reader import Reader
-from creditlake.tables import Table, all_tables
+from creditlake.lake.declarations import Table
+from creditlake.lake.sql_reader import Reader
+from creditlake.tables import all_tables
 
 Answer = tuple[list[str], Iterator[Sequence[Any]]]
 

@@ -19,7 +19,7 @@ from creditcore.lgd import (
     workout_lgd,
 )
 from creditlake.config.policy import BASE
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.tables.runs import WARNINGS
 from creditlake.udfs import Cell, Findings

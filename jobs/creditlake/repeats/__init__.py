@@ -15,7 +15,8 @@ from creditlake.config import Configuration
 from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import Table
 from creditlake.order import NEEDS
 from creditlake.past import PastJob, latest_jobs, recorded_jobs
 from creditlake.queries import Slice
@@ -23,7 +24,7 @@ from creditlake.repeats.comparison import Verdict, compare
 from creditlake.repeats.history import vacuum_explained
 from creditlake.repeats.overlay import Overlay
 from creditlake.runner import new_run_id, progress, run_job
-from creditlake.tables import Table
+from creditlake.tables import input_tables
 from creditlake.tables.runs import JOB_STATUS
 
 
@@ -59,7 +60,7 @@ def repeat_run(
         settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
         run = Run(settings, new_id, target, engine, say, pins)
-        engine.expect_rows(source.input_rows())
+        engine.expect_rows(source.count_rows(input_tables()))
         try:
             with vacuum_explained(job):
                 run_job(job.job, run)

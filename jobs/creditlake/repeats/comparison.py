@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from creditlake.lake.declarations import Table
 from creditlake.queries import Slice, reduce_rows
 from creditlake.repeats.history import is_gone
-from creditlake.tables import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

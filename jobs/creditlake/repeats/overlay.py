@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from creditlake.lake import Lake, Rows, Selection
+from creditlake.lake.access import Lake, Rows
+from creditlake.lake.declarations import Table
+from creditlake.lake.selections import Selection
 from creditlake.past import PastJob
-from creditlake.tables import Table, all_tables
+from creditlake.tables import all_tables
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 
 Spec = dict[str, Any]
 

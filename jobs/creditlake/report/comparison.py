@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from creditcore.peers import peer_scores
+from creditlake.lake.declarations import POOLED
 from creditlake.report.results import Results, with_pools
-from creditlake.tables import POOLED
 from creditlake.tables.lgd import EFFECTIVE_RECOVERY
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import EXPECTED_LOSSES

@@ -6,7 +6,7 @@ import re
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.job import Run
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
 from creditlake.settings import is_uri
 
 

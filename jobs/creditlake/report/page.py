@@ -11,11 +11,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED
 from creditlake.report.blocks import BANK, MODEL, SEGMENT, Block, Chart, Section
 from creditlake.report.charts import THEME
 from creditlake.report.results import Results
 from creditlake.report.vega import vega_script
-from creditlake.tables import POOLED
 
 Choices = dict[str, list[str]]
 

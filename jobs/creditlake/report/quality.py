@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED
 from creditlake.report.results import Results
-from creditlake.tables import POOLED
 from creditlake.tables.inputs import BALANCES
 from creditlake.tables.quality import DELIVERED_FILES, QUALITY_RESULTS
 from creditlake.tables.realised import EPISODES

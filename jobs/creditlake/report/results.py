@@ -7,11 +7,11 @@ import pandas as pd
 
 from creditlake.config import Configuration
 from creditlake.job import Run
-from creditlake.lake import Selection
+from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.selections import Selection
 from creditlake.order import NEEDS
 from creditlake.past import past_jobs
 from creditlake.queries import Slice, reduce_rows
-from creditlake.tables import POOLED, Table
 from creditlake.tables.quality import DELIVERED_FILES
 from creditlake.tables.runs import JOB_STATUS, RUNS, WARNINGS
 from creditlake.udfs import stack

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 
 PARAMETERS = {"pd": "PD", "lgd": "LGD", "leq": "LEQ", "cure_rate": "Cure rate"}
 _MEASURES = {

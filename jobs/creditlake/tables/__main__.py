@@ -1,6 +1,7 @@
 """Prints docs/tables.md."""
 
-from creditlake.tables import Table, all_tables
+from creditlake.lake.declarations import Table
+from creditlake.tables import all_tables
 
 _KINDS = {
     "input": (

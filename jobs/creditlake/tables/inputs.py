@@ -1,6 +1,6 @@
 """The tables that banks send."""
 
-from creditlake.tables._declaration import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
+from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
 
 SECTOR = Column("sector", "string", "The borrower's sector.")
 

@@ -1,6 +1,6 @@
 """Observed and estimated drawings before default."""
 
-from creditlake.tables._declaration import (
+from creditlake.lake.declarations import (
     CELL_SEGMENT,
     FACILITY_ID,
     OBLIGOR_ID,

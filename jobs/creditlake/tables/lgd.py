@@ -1,6 +1,6 @@
 """LGD beyond its point estimate: recoveries, uncertainty, models and a supervisor's figures."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
 
 _STATISTIC = Column("statistic", "string", "`mean`, `weighted_mean` or `median`.")
 _MODEL = Column("model", "string", "The model's name in the configuration.")

@@ -1,6 +1,6 @@
 """The estimates, and the live book with the selected ones applied."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
 from creditlake.tables.realised import LIVE_COLUMNS
 
 PARAMETERS = Table(

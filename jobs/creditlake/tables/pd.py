@@ -1,6 +1,6 @@
 """Default rates, migrations, PD models and their back-tests."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, FACILITY_ID, SEGMENT, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, FACILITY_ID, SEGMENT, Column, Table
 
 _METHOD = Column("method", "string", "The PD model.")
 _RATING = Column("rating", "string", "The grade at the cohort's start, or `(unrated)`.")

@@ -1,6 +1,6 @@
 """Expected losses, and what the loss models make of each bank's book and of the pool."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, OBLIGOR_ID, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, OBLIGOR_ID, Column, Table
 
 MODEL = Column("model", "string", "The model's name in `portfolio.models`.")
 STANDARD_ERROR = Column("standard_error", "double", "Its simulation noise; null if not simulated.")

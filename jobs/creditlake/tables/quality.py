@@ -1,6 +1,6 @@
 """What was delivered, what was checked, and what was held back."""
 
-from creditlake.tables._declaration import AS_OF, RUN_ID, SCENARIO, Column, Table
+from creditlake.lake.declarations import AS_OF, RUN_ID, SCENARIO, Column, Table
 
 _BANK = Column("bank_id", "string", "The bank.")
 _TABLE = Column("table_name", "string", "The input table.")

@@ -1,6 +1,6 @@
 """What happened: defaults, losses, and the book as it stands."""
 
-from creditlake.tables._declaration import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
+from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
 from creditlake.tables.inputs import SECTOR
 
 DEFAULT_DATE = Column("default_date", "date", "When the episode began.")

@@ -1,6 +1,6 @@
 """The banks side by side, each beside the pool."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
 
 BANK_COMPARISON = Table(
     "bank_comparison",

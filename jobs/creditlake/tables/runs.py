@@ -1,9 +1,9 @@
-"""The tables that describe the runs and the lake itself."""
+"""The tables that describe the runs."""
 
-from creditlake.tables._declaration import AS_OF, RUN_ID, SCENARIO, Column, Table
+from creditlake.lake.declarations import AS_OF, RUN_ID, SCENARIO, Column, Table
+from creditlake.lake.format import PACKAGE_VERSION
 
 _JOB = Column("job", "string", "The job.")
-_PACKAGE_VERSION = Column("package_version", "string", "The version of creditlake.")
 
 RUNS = Table(
     "runs",
@@ -19,7 +19,7 @@ RUNS = Table(
         Column("started_at", "timestamp", "When the job began."),
         Column("finished_at", "timestamp", "When it ended."),
         Column("configuration", "string", "The settings as JSON, defaults filled, but `spark`."),
-        _PACKAGE_VERSION,
+        PACKAGE_VERSION,
         Column("table_versions", "string", "The Delta version of each table read, as JSON."),
         Column("versions_written", "string", "That of each result table that it wrote, as JSON."),
     ),
@@ -48,11 +48,4 @@ WARNINGS = Table(
         Column("code", "string", "A fixed name for the kind of warning."),
         Column("message", "string", "The cause and the remedy."),
     ),
-)
-
-LAKE_FORMAT = Table(
-    "lake_format",
-    "log",
-    "The format of the lake. A release refuses a lake of a newer format than its own.",
-    (Column("format_version", "long", "The format."), _PACKAGE_VERSION),
 )

@@ -1,6 +1,6 @@
 """What the `valuation` job finds: curves, hazards, and the values of collateral and loans."""
 
-from creditlake.tables._declaration import CELL_SEGMENT, Column, Table
+from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
 
 _CURVE = Column("curve", "string", "The curve's name in `bonds` or `yields`.")
 _CURVE_METHOD = Column(

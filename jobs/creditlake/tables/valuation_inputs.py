@@ -1,6 +1,6 @@
 """What banks send for `valuation`: loans, their collateral, and market data."""
 
-from creditlake.tables._declaration import Column, Table
+from creditlake.lake.declarations import Column, Table
 
 _CURRENCY = Column("currency", "string", "Must be the configured currency, or blank.")
 _QUOTE_DATE = Column("date", "date", "The day of the quote.", True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditlake.job import Run
-from creditlake.tables import Table
+from creditlake.lake.declarations import Table
 from creditlake.udfs import stack
 
 

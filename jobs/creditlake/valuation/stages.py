@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.job import Run
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.tables.inputs import REJECTED_FACILITIES
 from creditlake.tables.valuation import (
     COLLATERAL_FORWARDS,

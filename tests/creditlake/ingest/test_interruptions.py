@@ -12,9 +12,8 @@ import pytest
 
 from creditlake.errors import ConfigurationError
 from creditlake.ingest import steps
-from creditlake.lake import FORMAT_VERSION
+from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.runner import open_lake, run_jobs
-from creditlake.tables.runs import LAKE_FORMAT
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month
 from tests.lakes import configure
 

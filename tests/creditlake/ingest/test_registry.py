@@ -12,7 +12,7 @@ from creditlake.ingest.pieces import PieceReader, pieces_of
 from creditlake.ingest.registry import INPUTS, Input
 from creditlake.ingest.storage import Storage
 from creditlake.ingest.terms import terms_of
-from creditlake.tables import Column, Table
+from creditlake.lake.declarations import Column, Table
 from tests.deliveries import Ingested
 from tests.lakes import configure
 

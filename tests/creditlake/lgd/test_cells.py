@@ -11,7 +11,7 @@ from scipy import stats
 from creditcore.lgd import MODEL_KINDS
 from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import LgdPolicy
-from creditlake.lake import _as_arrow
+from creditlake.lake.access import _as_arrow
 from creditlake.parameters.lgd import OUTPUTS
 from creditlake.parameters.lgd.cell import CellEstimator
 from creditlake.parameters.lgd.models import SCORERS

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from creditlake.tables import Table, lgd
+from creditlake.lake.declarations import Table
+from creditlake.tables import lgd
 from tests.lakes import stored
 
 

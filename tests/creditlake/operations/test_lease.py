@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from creditlake import CreditlakeError
-from creditlake.lake import Lake, _locks
-from creditlake.tables.runs import LAKE_FORMAT
+from creditlake.lake import locks as _locks
+from creditlake.lake.access import Lake
+from creditlake.lake.format import LAKE_FORMAT
 
 
 @pytest.fixture

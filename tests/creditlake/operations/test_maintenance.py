@@ -10,13 +10,13 @@ from deltalake import DeltaTable
 
 from creditlake import CreditlakeError
 from creditlake.job import Run
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
+from creditlake.lake.format import LAKE_FORMAT
 from creditlake.maintenance import carry_out, plan_maintenance
 from creditlake.runner import _now, _record, open_lake
 from creditlake.tables.inputs import EXPOSURES
 from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.quality import PENDING_WRITES
-from creditlake.tables.runs import LAKE_FORMAT
 from tests.commands import creditlake
 from tests.lakes import configure
 

@@ -12,8 +12,8 @@ import pandas as pd
 from creditcore import ead
 from creditcore.ead import LeqEstimator, LeqFit, NoEstimate
 from creditlake.config.leq import LeqEstimation, LeqPolicy
+from creditlake.lake.declarations import Table
 from creditlake.parameters.risk_drivers import core_drivers, under_names
-from creditlake.tables import Table
 from creditlake.tables import leq as tables
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.udfs import Cell, Findings, stack

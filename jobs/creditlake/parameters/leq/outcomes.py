@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from creditlake.job import Run
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 from creditlake.udfs import Cell
 
 _FEW_FACILITIES = 20

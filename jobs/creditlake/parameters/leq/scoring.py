@@ -10,8 +10,8 @@ from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import DRIVER_METHODS, LeqModel
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED
 from creditlake.parameters.risk_drivers import aliases, columns_of, under_names, with_drivers
-from creditlake.tables import POOLED
 
 Models = Mapping[tuple[str, str], LeqModel]
 

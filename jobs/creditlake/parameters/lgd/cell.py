@@ -9,11 +9,11 @@ from creditcore.lgd import non_cure_rates, yearly_lgd
 from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import LgdPolicy
 from creditlake.definitions import lgd_estimator
+from creditlake.lake.declarations import POOLED
 from creditlake.parameters.lgd.backtests import backtest
 from creditlake.parameters.lgd.estimates import point_estimates
 from creditlake.parameters.lgd.models import fit_models
 from creditlake.parameters.lgd.uncertainty import sensitivity, uncertainty
-from creditlake.tables import POOLED
 from creditlake.tables import lgd as tables
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.runs import WARNINGS

@@ -9,8 +9,8 @@ import pandas as pd
 from creditcore.lgd import Driver, LgdModel, fit_lgd_model, prediction_errors
 from creditlake.config.lgd import LgdEstimation
 from creditlake.definitions import lgd_estimator
+from creditlake.lake.declarations import Table
 from creditlake.parameters.lgd.drivers import by_name
-from creditlake.tables import Table
 from creditlake.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
 from creditlake.udfs import Findings, stack
 

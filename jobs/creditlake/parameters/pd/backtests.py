@@ -14,11 +14,11 @@ from creditcore import ratings
 from creditcore.ratings import DEFAULTED
 from creditlake.config.pd import PdEstimation
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED
 from creditlake.parameters.cells import cells
 from creditlake.parameters.pd.models import RATED, Models, inputs_of, score
 from creditlake.parameters.pd.ratings import rated_cells
 from creditlake.parameters.risk_drivers import BUILT_IN, aliases, columns_of, with_drivers
-from creditlake.tables import POOLED
 from creditlake.tables.pd import PD_BACKTESTS
 from creditlake.udfs import stack
 

@@ -10,8 +10,8 @@ import pandas as pd
 from creditcore import ratings
 from creditcore.ratings import UNRATED, Scorecard
 from creditlake.config.pd import PdEstimation
+from creditlake.lake.declarations import POOLED
 from creditlake.parameters.risk_drivers import columns_of, under_names
-from creditlake.tables import POOLED
 from creditlake.udfs import Cell, stack
 
 RATED = ("rating_history", "rating_map")

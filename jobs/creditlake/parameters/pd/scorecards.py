@@ -19,6 +19,7 @@ from creditcore.ratings import (
 )
 from creditlake.config.pd import PdEstimation, ScorecardSettings
 from creditlake.job import Run
+from creditlake.lake.declarations import POOLED
 from creditlake.parameters.pd.models import covers
 from creditlake.parameters.risk_drivers import (
     FACILITY,
@@ -28,7 +29,6 @@ from creditlake.parameters.risk_drivers import (
     under_names,
     with_drivers,
 )
-from creditlake.tables import POOLED
 from creditlake.tables.pd import SCORECARD_TERMS, SCORECARDS
 from creditlake.udfs import Cell, by_bucket, stack
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from creditlake.job import Run
-from creditlake.tables import POOLED
+from creditlake.lake.declarations import POOLED
 
 
 def is_assumed(run: Run, segment: str) -> bool:

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
 from creditlake.report.charts import intervals
 from creditlake.report.results import Results
-from creditlake.tables import POOLED
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, RECOVERY_SPREAD
 
 

@@ -1,10 +1,10 @@
 """Realised LGD: its distribution, and how fast the recoveries come."""
 
+from creditlake.lake.declarations import POOLED
 from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, SEGMENT, Chart, Grid, Section
 from creditlake.report.results import Results, with_pools
-from creditlake.tables import POOLED
 from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.tables.realised import EPISODES
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED
 from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, MODEL, SEGMENT, Chart, Grid, Section
 from creditlake.report.results import Results
-from creditlake.tables import POOLED
 from creditlake.tables.portfolio import (
     LOSS_DISTRIBUTION,
     OBLIGOR_CONTRIBUTIONS,

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED, Table
 from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
 from creditlake.report.results import Results
-from creditlake.tables import POOLED, Table
 from creditlake.tables.lgd import LGD_BY_YEAR
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.pd import DEFAULT_RATES

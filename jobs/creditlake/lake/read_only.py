@@ -4,10 +4,10 @@ from typing import NoReturn
 
 import pandas as pd
 
-from creditlake.lake import Lake, Selection
-from creditlake.lake._predicates import standard_predicate
-from creditlake.reading.reader import Reader
-from creditlake.tables import Table
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import Table
+from creditlake.lake.selections import Selection, standard_predicate
+from creditlake.lake.sql_reader import Reader
 
 
 class ReadOnlyLake(Lake):

@@ -12,8 +12,8 @@ from deltalake import DeltaTable, QueryBuilder
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
 from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake.declarations import Table
 from creditlake.settings import is_uri
-from creditlake.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,9 +18,9 @@ import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder, write_deltalake
 
 from creditlake.errors import CreditlakeError
-from creditlake.lake._predicates import Selection, spark_predicate, standard_predicate
-from creditlake.lake._spark_store import PROPERTIES, SparkStore
-from creditlake.tables import Table
+from creditlake.lake.declarations import Table
+from creditlake.lake.selections import Selection, spark_predicate, standard_predicate
+from creditlake.lake.spark_tables import PROPERTIES, SparkStore
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from creditlake.lake._predicates import Selection, spark_predicate
-from creditlake.tables import Table
+from creditlake.lake.declarations import Table
+from creditlake.lake.selections import Selection, spark_predicate
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

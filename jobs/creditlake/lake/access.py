@@ -1,0 +1,207 @@
+"""Access to the Delta tables of one lake, by path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+from urllib.parse import urlsplit
+
+import pandas as pd
+import pyarrow as pa
+
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake.declarations import Table
+from creditlake.lake.delta_rs_tables import LocalStore
+from creditlake.lake.files import File, HadoopFiles, LocalFiles
+from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
+from creditlake.lake.locks import FolderLock, Lease
+from creditlake.lake.selections import Selection
+from creditlake.lake.spark_tables import SparkStore
+from creditlake.settings import is_uri
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+Rows: TypeAlias = "DataFrame | pd.DataFrame"
+
+
+class Lake:
+    """Each read takes a Delta version, or the latest; a table never written reads as empty.
+
+    `spark` is called only when Spark is needed.
+    """
+
+    def __init__(self, root: str, spark: Callable[[], SparkSession]) -> None:
+        self.root = root
+        self._spark = spark
+        self._store = SparkStore(root, spark) if is_uri(root) else LocalStore(Path(root), spark)
+        self._lease: Lease | None = None
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the lake is on this machine, if it is."""
+        if not is_uri(self.root):
+            return Path(self.root)
+        return Path(urlsplit(self.root).path) if self.root.startswith("file:") else None
+
+    def home(self, table: Table) -> Lake:
+        """The lake from which a table is read: another, where a past run is being repeated."""
+        return self
+
+    @property
+    def files(self) -> LocalFiles | HadoopFiles:
+        return LocalFiles(self.folder) if self.folder else HadoopFiles(self.root, self._spark)
+
+    def location(self, table: Table) -> str:
+        return self._store.location(table)
+
+    def version(self, table: Table) -> int | None:
+        return self._store.version(table)
+
+    def read(self, table: Table, where: Selection, version: int | None = None) -> DataFrame:
+        from pyspark.sql import functions as F
+
+        version = self.version(table) if version is None else version
+        if version is None:
+            return self._spark().createDataFrame([], table.spark_schema()).limit(0)
+        rows = self._store.read(table, version, where)
+        # A table that an earlier release wrote lacks the columns added since.
+        stored = set(rows.columns)
+        added = {c.name: F.lit(None).cast(c.type) for c in table.columns if c.name not in stored}
+        return rows.withColumns(added) if added else rows
+
+    def fetch(self, table: Table, where: Selection, version: int | None = None) -> pd.DataFrame:
+        """The declared columns on the driver: for tables that do not grow with the history."""
+        version = self.version(table) if version is None else version
+        schema = table.arrow_schema()
+        rows = schema.empty_table() if version is None else self._store.fetch(table, version, where)
+        columns = [
+            rows[field.name].cast(field.type)
+            if field.name in rows.column_names
+            else pa.nulls(rows.num_rows, field.type)
+            for field in schema
+        ]
+        return pa.table(columns, names=schema.names).to_pandas(date_as_object=False)
+
+    def holds(self, table: Table, where: Selection, version: int | None = None) -> bool:
+        version = self.version(table) if version is None else version
+        return version is not None and self._store.holds(table, version, where)
+
+    def banks(self, table: Table, version: int | None = None) -> set[str]:
+        """The banks that have rows in an input table."""
+        version = self.version(table) if version is None else version
+        return set() if version is None else self._store.partitions(table, version, "bank_id")
+
+    def count_rows(self, tables: Iterable[Table]) -> int | None:
+        """How many rows the tables hold, where that is known without Spark."""
+        if not isinstance(self._store, LocalStore):
+            return None
+        return sum(self._store.rows(t) for t in tables)
+
+    def append(self, table: Table, rows: Rows) -> None:
+        self._write(table, rows, None)
+
+    def replace(self, table: Table, rows: Rows, where: Selection) -> None:
+        """Put `rows` in the place of the selected ones, in one commit."""
+        self._write(table, rows, where)
+
+    def _write(self, table: Table, rows: Rows, replacing: Selection | None) -> None:
+        self._require_lease()
+        if isinstance(rows, pd.DataFrame):
+            self._store.write_small(table, _as_arrow(table, rows), replacing)
+        else:
+            self._store.write(table, _as_declared(table, rows), replacing)
+
+    def compact(self, table: Table) -> None:
+        """Merge small files in a new version. The earlier versions keep theirs."""
+        self._require_lease()
+        self._store.compact(table)
+
+    def delete_files(self, table: Table, files: Sequence[File]) -> None:
+        """Delete data files for good, once Delta itself agrees that the table needs none."""
+        current = {path.rpartition("/")[2] for path in self._store.current_files(table)}
+        if in_use := [file.path for file in files if file.name in current]:
+            raise CreditlakeError(
+                f"{in_use[0]} is in use, so no file of {table.name} was deleted. Is another tool "
+                "writing to the lake? Run again when it has ended."
+            )
+        for file in files:
+            self._require_lease()
+            self.files.delete(file.path)
+
+    def check_format(self) -> int | None:
+        """The lake's format, or None for a new lake. Refuses one that is too new."""
+        formats = self.fetch(LAKE_FORMAT, {})
+        if formats.empty:
+            return None
+        latest = formats.loc[formats["format_version"].idxmax()]
+        if latest["format_version"] > FORMAT_VERSION:
+            raise ConfigurationError(
+                f"The lake {self.root} has format {latest['format_version']}, written by "
+                f"creditlake {latest['package_version']}. This release knows formats up to "
+                f"{FORMAT_VERSION}: upgrade creditlake. Nothing was changed."
+            )
+        return int(latest["format_version"])
+
+    @contextmanager
+    def locked(self, wait_seconds: float, say: Callable[[str], None]) -> Iterator[None]:
+        """Keep other runs out: by a lock that ends with its process, or at a URI by a lease."""
+        lock: Lease | FolderLock
+        lock = (
+            FolderLock(self.folder) if self.folder else Lease(HadoopFiles(self.root, self._spark))
+        )
+        try:
+            if not (is_held := lock.acquire(0)):
+                say(f"Another run is using the lake. Waiting up to {wait_seconds:g} s for it.")
+                is_held = lock.acquire(wait_seconds)
+        except OSError as error:
+            raise ConfigurationError(
+                f"Cannot write to the lake {self.root}: {error.strerror}. Point `lake` at a "
+                "folder that you can write to."
+            ) from error
+        if not is_held:
+            raise CreditlakeError(
+                f"Another run is still using the lake {self.root}. Run again when it has ended, "
+                f"or raise lock_wait_seconds. Nothing was changed.{lock.after_a_kill}"
+            )
+        self._lease = lock if isinstance(lock, Lease) else None
+        try:
+            yield
+        finally:
+            self._lease = None
+            lock.release()
+
+    def _require_lease(self) -> None:
+        if self._lease is not None:
+            self._lease.require_held()
+
+
+def _as_arrow(table: Table, rows: pd.DataFrame) -> pa.Table:
+    schema = table.arrow_schema()
+    if table.kind == "input":
+        further = [pa.field(name, pa.string()) for name in rows if name not in schema.names]
+        schema = pa.schema([*schema, *further])
+    if rows.empty:
+        return schema.empty_table()
+
+    def column(field: pa.Field) -> pa.Array:
+        values = rows[field.name]
+        if values.isna().all():
+            return pa.nulls(len(values), field.type)
+        return pa.array(values, from_pandas=True).cast(field.type)
+
+    return pa.table([column(field) for field in schema], schema=schema)
+
+
+def _as_declared(table: Table, rows: DataFrame) -> DataFrame:
+    """The declared columns with their types and comments, then any more that an input has."""
+    from pyspark.sql import functions as F
+
+    declared = {
+        c.name: F.col(c.name).cast(c.type).alias(c.name, metadata={"comment": c.comment})
+        for c in table.stored_columns
+    }
+    further = [name for name in rows.columns if name not in declared and table.kind == "input"]
+    return rows.select(*declared.values(), *(f"`{name.replace('`', '``')}`" for name in further))
