@@ -10,8 +10,8 @@ from creditcore.lgd import LgdEstimator, WorkoutTerms, effective_recovery
 from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import Definitions
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
+from creditlake.runtime.run import Run
 from creditlake.tables.lgd import RECOVERY_ACCOUNTS, REFERENCE_RATES
 
 

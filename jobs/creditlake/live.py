@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 from creditlake.tables.parameters import LIVE_PARAMETERS
 
 

@@ -19,7 +19,7 @@ from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.lake.files import File
 from creditlake.lake.history import DataFile, History, read_history
-from creditlake.past import PastJob, recorded_jobs
+from creditlake.runtime.past_runs import PastJob, recorded_jobs
 from creditlake.tables import all_tables
 from creditlake.tables.quality import PENDING_WRITES
 

@@ -15,8 +15,8 @@ import pandas as pd
 from creditcore.curves import Bonds, CurveFit, coupon_bonds, fit_curve
 from creditlake.config.valuation import Curves, Valuation
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
+from creditlake.runtime.run import Run
 from creditlake.tables.valuation_inputs import BONDS, YIELDS
 
 Found = TypeVar("Found")

@@ -16,13 +16,13 @@ from creditlake.catalog import register_tables
 from creditlake.config import Configuration
 from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.job import NothingToDo, Run
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import POOLED
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.order import NEEDS, jobs_in_order
+from creditlake.runtime.run import NothingToDo, Run
+from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
 from creditlake.tables import all_tables, input_tables
-from creditlake.tables.runs import JOB_STATUS, RUNS, WARNINGS
 
 
 def progress(message: str) -> None:

@@ -17,10 +17,10 @@ from creditlake.reading.formats import visible
 from creditlake.report import wording as w
 from creditlake.report.files import report_location
 from creditlake.runner import open_lake
+from creditlake.runtime.tables import WARNINGS
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
-from creditlake.tables.runs import WARNINGS
 from creditlake.tables.valuation import VALUATION_TOTALS
 
 Written = Callable[[Table], pd.DataFrame]

@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
-from creditlake.job import Run
 from creditlake.runner import open_lake
+from creditlake.runtime.run import Run
 from tests.lakes import configure
 
 

@@ -13,18 +13,18 @@ from creditlake.config import Configuration
 from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.explanation.account import Account
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection
 from creditlake.lake.sql_reader import HistoryGoneError
-from creditlake.past import PastJob, latest_jobs, recorded_jobs
+from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
+from creditlake.runtime.run import Run
+from creditlake.runtime.tables import JOB_STATUS
 from creditlake.tables.inputs import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.parameters import LIVE_PARAMETERS
 from creditlake.tables.quality import QUARANTINE
 from creditlake.tables.realised import EPISODES, OBLIGOR_DEFAULTS
-from creditlake.tables.runs import JOB_STATUS
 
 
 def explain_facility(current: Configuration, facility_id: str, bank: str | None) -> Account:

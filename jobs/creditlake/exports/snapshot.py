@@ -12,8 +12,8 @@ from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection, standard_predicate
 from creditlake.lake.sql_reader import Reader
 from creditlake.order import NEEDS
-from creditlake.past import latest_jobs, recorded_jobs
-from creditlake.tables.runs import JOB_STATUS
+from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
+from creditlake.runtime.tables import JOB_STATUS
 
 _JOBS = ("realised", "parameters", "portfolio", "report")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from creditlake.job import Run
+    from creditlake.runtime.run import Run
 
 OUTPUTS = ()
 

@@ -27,8 +27,8 @@ from creditlake.lake.declarations import Table
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from creditlake.job import Run
     from creditlake.lake.access import Rows
+    from creditlake.runtime.run import Run
 
 Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
 """From a piece's number, the piece, and its file's bytes if Spark had to fetch them."""

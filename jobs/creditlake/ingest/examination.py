@@ -18,7 +18,7 @@ from creditlake.ingest.lines import LineSet
 from creditlake.ingest.pieces import Piece, pieces_of
 from creditlake.ingest.storage import Storage
 from creditlake.ingest.tally import Tally
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
+from creditlake.runtime.run import Run
 from creditlake.tables import all_tables
 from creditlake.tables.quality import DELIVERED_FILES, PENDING_WRITES
 

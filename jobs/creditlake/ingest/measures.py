@@ -13,7 +13,7 @@ from creditlake.ingest.delivery import Delivery, Load, month_end
 from creditlake.ingest.engine import in_spark
 from creditlake.ingest.layout import header_key
 from creditlake.ingest.outputs import accepted_rows
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 
 _MAX_LOST = 0.1
 _MAX_ECHOES = 0.001

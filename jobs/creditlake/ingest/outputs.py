@@ -13,8 +13,8 @@ from creditlake.ingest.pieces import Piece, PieceReader
 
 if TYPE_CHECKING:
     from creditlake.ingest.delivery import Load
-    from creditlake.job import Run
     from creditlake.lake.access import Rows
+    from creditlake.runtime.run import Run
 
 _HELD = pa.schema(
     {

@@ -18,7 +18,7 @@ from creditlake.ingest.outputs import held_rows
 from creditlake.ingest.registry import INPUTS
 from creditlake.ingest.storage import Storage
 from creditlake.ingest.store import mark_facilities, record_files, store_tables
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 from creditlake.tables.inputs import REJECTED_FACILITIES
 from creditlake.tables.quality import DELIVERED_FILES, QUALITY_RESULTS, QUARANTINE, RECONCILIATION
 

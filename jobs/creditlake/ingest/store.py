@@ -17,8 +17,8 @@ from creditlake.ingest.files import SentFile
 from creditlake.ingest.outputs import accepted_rows
 from creditlake.ingest.registry import SUBJECTS
 from creditlake.ingest.tally import Tally
-from creditlake.job import Run
 from creditlake.lake.access import Rows
+from creditlake.runtime.run import Run
 from creditlake.tables.inputs import REJECTED_FACILITIES
 from creditlake.tables.quality import DELIVERED_FILES
 

@@ -18,7 +18,7 @@ from creditlake.ingest.measures import measures
 from creditlake.ingest.outputs import accepted_rows
 from creditlake.ingest.tally import fewest_witnesses
 from creditlake.ingest.terms import refused_expectation
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 
 Result = dict[str, Any]
 

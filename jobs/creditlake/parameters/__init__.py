@@ -12,12 +12,12 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
-from creditlake.job import NothingToDo, Run
 from creditlake.parameters import leq, lgd, pd
 from creditlake.parameters.selection import select_estimates
+from creditlake.runtime.run import NothingToDo, Run
+from creditlake.runtime.udfs import stack
 from creditlake.tables.parameters import LIVE_PARAMETERS, PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
-from creditlake.udfs import stack
 
 _ESTIMATORS = (pd, leq, lgd)  # an LGD model may take the exposure as a driver
 OUTPUTS = (PARAMETERS, LIVE_PARAMETERS, *(table for m in _ESTIMATORS for table in m.OUTPUTS))

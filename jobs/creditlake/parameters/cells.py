@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
-from creditlake.udfs import Cell
+from creditlake.runtime.udfs import Cell
 
 
 def cells(rows: pd.DataFrame) -> Iterator[tuple[Cell, pd.DataFrame]]:

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
+from creditlake.runtime.run import Run
 from creditlake.tables.parameters import PARAMETERS
 
 

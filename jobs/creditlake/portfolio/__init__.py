@@ -11,7 +11,6 @@ import pandas as pd
 
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.portfolio._book import by_obligor, read_book, refuse_incomplete
 from creditlake.portfolio._census import CENSUS
@@ -22,8 +21,9 @@ from creditlake.portfolio._labels import checked_sectors, warn_of_unclassed
 from creditlake.portfolio._measures import read_off
 from creditlake.portfolio._methods import Method, method_for
 from creditlake.portfolio._reduce import Reducer, Summaries, reduce_book
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
 from creditlake.tables import portfolio as tables
-from creditlake.udfs import stack
 
 OUTPUTS = tuple(table for table in vars(tables).values() if isinstance(table, Table))
 

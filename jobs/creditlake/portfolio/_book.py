@@ -6,8 +6,8 @@ from functools import reduce
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.job import NothingToDo, Run
 from creditlake.live import read_live_parameters
+from creditlake.runtime.run import NothingToDo, Run
 from creditlake.tables.inputs import BALANCES, EXPOSURES
 from creditlake.tables.parameters import LIVE_PARAMETERS
 

@@ -11,9 +11,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore import portfolio as core
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.portfolio._methods import Contributor
+from creditlake.runtime.run import Run
 from creditlake.tables.portfolio import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
 
 _BOOK = ["bank_id", "model"]

@@ -6,9 +6,9 @@ from creditcore import portfolio as core
 from creditcore._arrays import Floats
 from creditlake.config.portfolio import Copula, Gaussian
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.portfolio._methods import COPULAS
+from creditlake.runtime.run import Run
 from creditlake.tables.portfolio import DEPENDENCE_ESTIMATES
 from creditlake.tables.realised import DEFAULT_COUNTS
 

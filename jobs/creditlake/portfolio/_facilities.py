@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore import portfolio as core
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 from creditlake.tables.inputs import FACILITIES
 from creditlake.tables.portfolio import IRB_CAPITAL
 

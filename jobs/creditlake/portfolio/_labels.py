@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from creditlake.config.portfolio import CreditRiskPlus, Model, MonteCarlo
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.portfolio._book import NO_SECTOR
+from creditlake.runtime.run import Run
 
 
 def checked_sectors(run: Run, book: DataFrame) -> list[str]:

@@ -1,8 +1,8 @@
 """The `realised` job: episodes with their LGD and LEQ, default counts, and the live book."""
 
-from creditlake.job import NothingToDo, Run
 from creditlake.realised import book, episodes, leq
 from creditlake.realised.panel import read_panel
+from creditlake.runtime.run import NothingToDo, Run
 from creditlake.tables.inputs import BALANCES, DEFAULTS
 from creditlake.tables.realised import DEFAULT_COUNTS, LIVE_BOOK
 

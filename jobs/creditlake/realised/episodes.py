@@ -12,9 +12,10 @@ from creditlake.definitions import (
     quarterly_recovery,
     workout_terms,
 )
-from creditlake.job import Run
 from creditlake.realised.panel import FACILITY, OBLIGOR, Panel
 from creditlake.realised.variants import Variant, Variants
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_bucket, by_cell
 from creditlake.tables.inputs import CASHFLOWS, FACILITIES
 from creditlake.tables.lgd import (
     EFFECTIVE_RECOVERY,
@@ -23,7 +24,6 @@ from creditlake.tables.lgd import (
     RECOVERY_CURVES,
 )
 from creditlake.tables.realised import EPISODES
-from creditlake.udfs import by_bucket, by_cell
 
 OUTPUTS = (EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY)
 

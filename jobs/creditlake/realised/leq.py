@@ -9,11 +9,11 @@ from pyspark.sql import functions as F
 from creditcore.defaults import obligor_defaults
 from creditcore.ead import leq_observations, merge_lines
 from creditlake.config.leq import LeqPolicy
-from creditlake.job import Run
 from creditlake.realised.panel import OBLIGOR, Panel
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_bucket
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.realised import OBLIGOR_DEFAULTS
-from creditlake.udfs import by_bucket
 
 OUTPUTS = (LEQ_OBSERVATIONS, OBLIGOR_DEFAULTS)
 

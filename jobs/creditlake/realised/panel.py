@@ -7,9 +7,9 @@ from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
 from creditlake.config.policy import Policy
-from creditlake.job import Run
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import bucket_count
 from creditlake.tables.inputs import BALANCES, DEFAULTS, FACILITIES, REJECTED_FACILITIES
-from creditlake.udfs import bucket_count
 
 FACILITY = ["bank_id", "facility_id"]
 OBLIGOR = ["bank_id", "obligor_id"]

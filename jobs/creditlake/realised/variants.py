@@ -20,9 +20,9 @@ from creditcore.lgd import (
 )
 from creditlake.config.policy import BASE
 from creditlake.lake.declarations import POOLED
+from creditlake.runtime.tables import WARNINGS
+from creditlake.runtime.udfs import Cell, Findings
 from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
-from creditlake.tables.runs import WARNINGS
-from creditlake.udfs import Cell, Findings
 
 
 @dataclass(frozen=True)

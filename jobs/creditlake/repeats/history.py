@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from creditlake.errors import CreditlakeError
-from creditlake.past import PastJob
+from creditlake.runtime.past_runs import PastJob
 
 _GONE = re.compile(
     "vacuumed|FILE_NOT_EXIST|FileNotFoundException|PATH_NOT_FOUND|DELTA_VERSION_NOT_FOUND|"

@@ -8,7 +8,7 @@ import pandas as pd
 from creditlake.lake.access import Lake, Rows
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection
-from creditlake.past import PastJob
+from creditlake.runtime.past_runs import PastJob
 from creditlake.tables import all_tables
 
 if TYPE_CHECKING:

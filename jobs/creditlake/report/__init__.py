@@ -1,6 +1,6 @@
 """The `report` job: the banks compared in four tables, and one HTML file of the whole run."""
 
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY, RECOVERY_SPREAD
 
 OUTPUTS = (BANK_COMPARISON, BANK_BOOKS, RECOVERY_SPREAD, BANK_QUALITY)

@@ -5,8 +5,8 @@ import re
 
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.lake.access import Lake
+from creditlake.runtime.run import Run
 from creditlake.settings import is_uri
 
 

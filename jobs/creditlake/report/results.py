@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 
 from creditlake.config import Configuration
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
 from creditlake.order import NEEDS
-from creditlake.past import past_jobs
-from creditlake.queries import Slice, reduce_rows
+from creditlake.runtime.past_runs import past_jobs
+from creditlake.runtime.reductions import Slice, reduce_rows
+from creditlake.runtime.run import Run
+from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
+from creditlake.runtime.udfs import stack
 from creditlake.tables.quality import DELIVERED_FILES
-from creditlake.tables.runs import JOB_STATUS, RUNS, WARNINGS
-from creditlake.udfs import stack
 
 _SOURCES = [job for job in NEEDS if job not in ("ingest", "report")]
 _GRAVE = ("delivery_refused", "outdated", "unfinished")

@@ -1,12 +1,12 @@
 """The job's steps: the tables, and then the page, which shows them with the other jobs'."""
 
-from creditlake.job import Run
 from creditlake.report import comparison
 from creditlake.report.files import save_report
 from creditlake.report.page import render
 from creditlake.report.quality import bank_quality
 from creditlake.report.results import Results
 from creditlake.report.sections import SECTIONS
+from creditlake.runtime.run import Run
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY, RECOVERY_SPREAD
 
 MAKERS = {

@@ -1,6 +1,6 @@
 """The `valuation` job: curves, hazards and regions on the driver, collateral and loans in UDFs."""
 
-from creditlake.job import NothingToDo, Run
+from creditlake.runtime.run import NothingToDo, Run
 from creditlake.tables import valuation as results
 from creditlake.tables import valuation_inputs as inputs
 from creditlake.valuation.curves import fit_curves

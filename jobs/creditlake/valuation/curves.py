@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from creditcore.curves import CurveFit
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
 from creditlake.quotes import Named, Quotes, curve_quotes
+from creditlake.runtime.run import Run
 from creditlake.tables.valuation import BOND_YIELDS, CURVE_FITS, DISCOUNT_CURVES
 from creditlake.valuation.market import Rates
 from creditlake.valuation.rows import SmallTables

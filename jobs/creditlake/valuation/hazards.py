@@ -9,9 +9,9 @@ import pandas as pd
 from creditcore.curves import Curve
 from creditcore.ratings import HazardCurve, hazards_from_bonds, hazards_from_cds
 from creditlake.config.valuation import Credit
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.quotes import Named, Quotes, latest_quotes, seen_by, up_to_date
+from creditlake.runtime.run import Run
 from creditlake.tables.valuation import DEFAULT_TIMES, HAZARD_CURVES
 from creditlake.tables.valuation_inputs import BONDS, CDS_QUOTES
 from creditlake.valuation.market import Issuer, Rates, riskless_rates

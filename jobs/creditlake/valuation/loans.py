@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditlake.runtime.udfs import stack
 from creditlake.tables.valuation import LOAN_VALUES
-from creditlake.udfs import stack
 from creditlake.valuation import cash_flows, closed_form, options
 from creditlake.valuation.book import Book, prepare
 from creditlake.valuation.market import Market

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from creditcore.curves import Curve, flat_curve
 from creditcore.ratings import HazardCurve
 from creditlake.config.valuation import Valuation
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.quotes import Named, seen_by
+from creditlake.runtime.run import Run
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.valuation_inputs import LOANS
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from creditcore.valuation import volatility_band
+from creditlake.runtime.udfs import stack
 from creditlake.tables.valuation import COLLATERAL_FORWARDS, COLLATERAL_VALUES
-from creditlake.udfs import stack
 from creditlake.valuation.forwards import project
 from creditlake.valuation.market import Market
 from creditlake.valuation.rows import as_declared, first_known, note, refuse

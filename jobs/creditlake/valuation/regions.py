@@ -12,8 +12,8 @@ import pandas as pd
 from creditcore._arrays import Floats
 from creditcore.valuation import fit_garch, fit_trend, historical_volatility, volatility_band
 from creditlake.config.valuation import CollateralSettings
-from creditlake.job import Run
 from creditlake.quotes import Named, seen_by, up_to_date
+from creditlake.runtime.run import Run
 from creditlake.tables.valuation import REGION_FORWARDS, REGION_VALUES
 from creditlake.tables.valuation_inputs import PRICE_INDICES
 from creditlake.valuation.forwards import project

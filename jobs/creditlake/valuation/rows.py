@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditlake.job import Run
 from creditlake.lake.declarations import Table
-from creditlake.udfs import stack
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
 
 
 class SmallTables:

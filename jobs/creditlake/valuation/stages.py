@@ -9,8 +9,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import bucket_count, by_bucket
 from creditlake.tables.inputs import REJECTED_FACILITIES
 from creditlake.tables.valuation import (
     COLLATERAL_FORWARDS,
@@ -19,7 +20,6 @@ from creditlake.tables.valuation import (
     VALUATION_TOTALS,
 )
 from creditlake.tables.valuation_inputs import COLLATERAL, LOANS
-from creditlake.udfs import bucket_count, by_bucket
 from creditlake.valuation import properties
 from creditlake.valuation.loans import value_loans
 from creditlake.valuation.market import Market

@@ -16,10 +16,10 @@ from creditlake.parameters.lgd import OUTPUTS
 from creditlake.parameters.lgd.cell import CellEstimator
 from creditlake.parameters.lgd.models import SCORERS
 from creditlake.parameters.lgd.scoring import score
+from creditlake.runtime.tables import WARNINGS
+from creditlake.runtime.udfs import Cell, stack
 from creditlake.tables.lgd import LGD_BACKTESTS, LGD_MODELS
 from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.runs import WARNINGS
-from creditlake.udfs import Cell, stack
 from tests.creditcore.lgd.samples import workouts
 
 AS_OF = dt.date(2024, 12, 31)

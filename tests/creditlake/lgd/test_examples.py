@@ -13,8 +13,8 @@ from creditlake.config import load_configuration, parse_configuration
 from creditlake.definitions import workout_terms
 from creditlake.demo.book import simulate_bank
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.runner import open_lake, run_jobs
+from creditlake.runtime.run import Run
 from tests.lakes import month_ends, store_inputs, stored
 
 CONF = Path(__file__).parents[3] / "conf"

@@ -7,8 +7,8 @@ import pytest
 from creditlake.config import parse_configuration
 from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.runner import open_lake
+from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs
 
 TREE = {"tree": {"kind": "tree_beta"}}

@@ -7,12 +7,12 @@ import pytest
 from creditcore import portfolio as core
 from creditcore.portfolio import _loss
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.job import Run
 from creditlake.portfolio import OUTPUTS, execute
 from creditlake.portfolio._book import by_obligor, read_book
 from creditlake.portfolio._methods import method_for
 from creditlake.portfolio._reduce import reduce_book
 from creditlake.runner import _set_status, open_lake, run_jobs
+from creditlake.runtime.run import Run
 from creditlake.tables.parameters import LIVE_PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS
 from tests.creditcore.portfolio.references import PAPER_EXPOSURE, PAPER_PD

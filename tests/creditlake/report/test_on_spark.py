@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from creditlake import queries
 from creditlake.engines.tuning import Engine
-from creditlake.job import Run
 from creditlake.report.page import render
 from creditlake.report.results import Results
 from creditlake.report.sections import SECTIONS
 from creditlake.report.steps import MAKERS, report
 from creditlake.runner import open_lake
+from creditlake.runtime import reductions as queries
+from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs, store_results, stored
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.runner import open_lake, run_jobs
+from creditlake.runtime.run import Run
 from tests.deliveries import Ingested, deliver
 from tests.lakes import configure, stored
 

@@ -7,17 +7,17 @@ from pyspark.sql import functions as F
 
 from creditcore.ead import CONSTANT_METHODS
 from creditcore.ratings import worst_years
-from creditlake.job import Run
 from creditlake.parameters.cells import cells
 from creditlake.parameters.leq.cell import Plan, estimate_cell
 from creditlake.parameters.leq.outcomes import warn_of_weak_estimates, without_observations
 from creditlake.parameters.leq.scoring import score_live_book
 from creditlake.parameters.risk_drivers import columns_of, with_drivers
 from creditlake.parameters.selection import Estimates
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import Findings, by_cell, stack
 from creditlake.tables import leq as tables
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS
-from creditlake.udfs import Findings, by_cell, stack
 
 OUTPUTS = (
     tables.LEQ_OUTCOMES,

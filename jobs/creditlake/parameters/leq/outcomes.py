@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
-from creditlake.udfs import Cell
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import Cell
 
 _FEW_FACILITIES = 20
 _MESSAGES = {

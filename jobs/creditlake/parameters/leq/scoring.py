@@ -9,9 +9,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import DRIVER_METHODS, LeqModel
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.risk_drivers import aliases, columns_of, under_names, with_drivers
+from creditlake.runtime.run import Run
 
 Models = Mapping[tuple[str, str], LeqModel]
 

@@ -4,16 +4,16 @@ from functools import partial
 
 from pyspark.sql import functions as F
 
-from creditlake.job import Run
 from creditlake.parameters.lgd.cell import CellEstimator
 from creditlake.parameters.lgd.drivers import with_past_drivers
 from creditlake.parameters.lgd.models import SCORERS
 from creditlake.parameters.lgd.scoring import score_live_book
 from creditlake.parameters.selection import Estimates
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_cell
 from creditlake.tables import lgd as tables
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.realised import EPISODES
-from creditlake.udfs import by_cell
 
 OUTPUTS = (
     tables.NON_CURE_RATES,

@@ -14,10 +14,10 @@ from creditlake.parameters.lgd.backtests import backtest
 from creditlake.parameters.lgd.estimates import point_estimates
 from creditlake.parameters.lgd.models import fit_models
 from creditlake.parameters.lgd.uncertainty import sensitivity, uncertainty
+from creditlake.runtime.tables import WARNINGS
+from creditlake.runtime.udfs import Cell, Findings
 from creditlake.tables import lgd as tables
 from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.runs import WARNINGS
-from creditlake.udfs import Cell, Findings
 
 
 @dataclass(frozen=True)

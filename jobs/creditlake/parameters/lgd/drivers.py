@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from creditlake.config.lgd import LgdEstimation
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
+from creditlake.runtime.run import Run
 from creditlake.tables.inputs import BALANCES, FACILITIES
 
 FACILITY = ["bank_id", "facility_id"]

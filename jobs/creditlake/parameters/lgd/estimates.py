@@ -19,9 +19,9 @@ from creditcore.lgd import (
 from creditcore.ratings import observed_share
 from creditlake.config.lgd import DownturnSettings, LgdEstimation
 from creditlake.definitions import lgd_estimator
+from creditlake.runtime.udfs import Findings
 from creditlake.tables.lgd import LGD_DOWNTURN, LGD_MARGINS
 from creditlake.tables.parameters import PARAMETERS
-from creditlake.udfs import Findings
 
 
 def point_estimates(

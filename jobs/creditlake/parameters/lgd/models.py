@@ -11,8 +11,8 @@ from creditlake.config.lgd import LgdEstimation
 from creditlake.definitions import lgd_estimator
 from creditlake.lake.declarations import Table
 from creditlake.parameters.lgd.drivers import by_name
+from creditlake.runtime.udfs import Findings, stack
 from creditlake.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
-from creditlake.udfs import Findings, stack
 
 SCORERS = Table("scorers", "result", "Never stored: it brings each `Scorer` to the driver.", ())
 

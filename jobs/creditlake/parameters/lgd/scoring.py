@@ -10,10 +10,10 @@ from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
 from creditlake.config.lgd import LgdEstimation
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.lgd.drivers import aliases, with_live_drivers
 from creditlake.parameters.lgd.models import Scorer
+from creditlake.runtime.run import Run
 
 _NEEDED = ("bank_id", "segment", "in_default", "drawn", "credit_limit", "leq", "lgd_method")
 _NOTES = {

@@ -4,7 +4,6 @@ from functools import partial
 
 import pandas as pd
 
-from creditlake.job import Run
 from creditlake.parameters.pd import backtests, ratings, scorecards
 from creditlake.parameters.pd.cohorts import cohort_starts, read_cohorts
 from creditlake.parameters.pd.live import apply_scores, score_live_book
@@ -12,9 +11,10 @@ from creditlake.parameters.pd.models import RATED, Models
 from creditlake.parameters.pd.rates import segment_rates
 from creditlake.parameters.pd.selection import check_names, select_methods
 from creditlake.parameters.selection import Estimates
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
 from creditlake.tables import pd as tables
 from creditlake.tables.realised import DEFAULT_COUNTS
-from creditlake.udfs import stack
 
 OUTPUTS = (
     tables.DEFAULT_RATES,

@@ -13,14 +13,14 @@ from pyspark.sql import functions as F
 from creditcore import ratings
 from creditcore.ratings import DEFAULTED
 from creditlake.config.pd import PdEstimation
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.cells import cells
 from creditlake.parameters.pd.models import RATED, Models, inputs_of, score
 from creditlake.parameters.pd.ratings import rated_cells
 from creditlake.parameters.risk_drivers import BUILT_IN, aliases, columns_of, with_drivers
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
 from creditlake.tables.pd import PD_BACKTESTS
-from creditlake.udfs import stack
 
 _UNSCORED = "(unscored)"
 _KEYS = ["bank_id", "segment", "cohort", "method", "grade", "risk"]

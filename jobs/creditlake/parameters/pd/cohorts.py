@@ -8,8 +8,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from creditcore.ratings import CLOSED, DEFAULTED, MISSING, UNRATED
-from creditlake.job import Run
 from creditlake.parameters.risk_drivers import FACILITY
+from creditlake.runtime.run import Run
 from creditlake.tables.inputs import BALANCES, FACILITIES, REJECTED_FACILITIES
 from creditlake.tables.realised import EPISODES
 

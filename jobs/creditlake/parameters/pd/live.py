@@ -9,12 +9,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.cells import cells
 from creditlake.parameters.pd.models import Models, inputs_of, score
 from creditlake.parameters.pd.selection import is_assumed
 from creditlake.parameters.risk_drivers import FACILITY, aliases, with_drivers
+from creditlake.runtime.run import Run
 from creditlake.tables.pd import PD_SCORES
 from creditlake.tables.realised import LIVE_BOOK
 

@@ -12,7 +12,7 @@ from creditcore.ratings import UNRATED, Scorecard
 from creditlake.config.pd import PdEstimation
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.risk_drivers import columns_of, under_names
-from creditlake.udfs import Cell, stack
+from creditlake.runtime.udfs import Cell, stack
 
 RATED = ("rating_history", "rating_map")
 """The methods that need nothing but the rating."""

@@ -6,10 +6,10 @@ from dataclasses import asdict
 import pandas as pd
 
 from creditcore.ratings import NoEstimate, long_run_pd, observed_pd, yearly_default_rates
-from creditlake.job import Run
 from creditlake.parameters.cells import cells
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
 from creditlake.tables.pd import DEFAULT_RATES
-from creditlake.udfs import stack
 
 
 def segment_rates(run: Run, monthly: pd.DataFrame) -> pd.DataFrame:

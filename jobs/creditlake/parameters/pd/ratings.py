@@ -11,13 +11,13 @@ from pyspark.sql import functions as F
 
 from creditcore.ratings import UNRATED, cumulative_pds, grade_pds, migration_shares
 from creditlake.config.pd import PdEstimation
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.parameters.cells import cells
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import Cell, stack
 from creditlake.tables.inputs import BALANCES
 from creditlake.tables.pd import CUMULATIVE_PDS, GRADE_PDS, RATING_MIGRATIONS
 from creditlake.tables.realised import LIVE_BOOK
-from creditlake.udfs import Cell, stack
 
 _MOST_GRADES = 100
 _MOVE = ["bank_id", "segment", "date", "rating", "to_rating"]

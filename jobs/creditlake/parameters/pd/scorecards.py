@@ -18,7 +18,6 @@ from creditcore.ratings import (
     fit_scorecard,
 )
 from creditlake.config.pd import PdEstimation, ScorecardSettings
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
 from creditlake.parameters.pd.models import covers
 from creditlake.parameters.risk_drivers import (
@@ -29,8 +28,9 @@ from creditlake.parameters.risk_drivers import (
     under_names,
     with_drivers,
 )
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import Cell, by_bucket, stack
 from creditlake.tables.pd import SCORECARD_TERMS, SCORECARDS
-from creditlake.udfs import Cell, by_bucket, stack
 
 Scorecards = dict[Cell, Scorecard]
 Fitted = tuple[Cell, int, ScorecardFit | NoEstimate, ScorecardFit | NoEstimate]

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED
+from creditlake.runtime.run import Run
 
 
 def is_assumed(run: Run, segment: str) -> bool:

@@ -8,13 +8,13 @@ from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, MODEL, SEGMENT, Chart, Grid, Section
 from creditlake.report.results import Results
+from creditlake.runtime.udfs import stack
 from creditlake.tables.portfolio import (
     LOSS_DISTRIBUTION,
     OBLIGOR_CONTRIBUTIONS,
     PORTFOLIO_RISK,
     RISK_CONTRIBUTIONS,
 )
-from creditlake.udfs import stack
 
 _BY = (BANK, MODEL)
 _BARS = 70

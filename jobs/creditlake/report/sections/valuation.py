@@ -6,6 +6,7 @@ from creditlake.report import charts as c
 from creditlake.report import wording as w
 from creditlake.report.blocks import BANK, SEGMENT, Chart, Grid, Section
 from creditlake.report.results import Results, with_pools
+from creditlake.runtime.udfs import stack
 from creditlake.tables.valuation import (
     BOND_YIELDS,
     DISCOUNT_CURVES,
@@ -13,7 +14,6 @@ from creditlake.tables.valuation import (
     LOAN_VALUES,
     VALUATION_TOTALS,
 )
-from creditlake.udfs import stack
 
 _MOST_CURVES = 9
 _FIRST_CURVES = f"""

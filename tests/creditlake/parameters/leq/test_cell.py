@@ -12,7 +12,7 @@ from creditlake.parameters.leq import OUTPUTS
 from creditlake.parameters.leq.cell import Plan, estimate_cell
 from creditlake.parameters.leq.outcomes import warn_of_weak_estimates
 from creditlake.parameters.leq.scoring import score
-from creditlake.udfs import Cell
+from creditlake.runtime.udfs import Cell
 from tests.credit_lines import observations
 from tests.lakes import configure, idle_run
 

@@ -12,9 +12,9 @@ from creditlake.config import Configuration
 from creditlake.demo.book import MONTHS, simulate_bank
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo
-from creditlake.job import Run
 from creditlake.parameters.pd import OUTPUTS, estimate
 from creditlake.runner import open_lake, run_jobs
+from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs, stored
 
 LATEST = pd.Timestamp("2023-12-31")

@@ -15,7 +15,7 @@ from creditlake.parameters.pd.live import report_gaps
 from creditlake.parameters.pd.models import Models, inputs_of, score
 from creditlake.parameters.pd.selection import check_names, select_methods
 from creditlake.parameters.risk_drivers import aliases
-from creditlake.udfs import Cell
+from creditlake.runtime.udfs import Cell
 from tests.lakes import configure, idle_run, month_ends
 
 CELL = {"bank_id": "alpha", "segment": "firms"}

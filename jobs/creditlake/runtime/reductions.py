@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 from deltalake import QueryBuilder
 
-from creditlake.job import Run
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection, standard_predicate
 from creditlake.lake.sql_reader import Reader, declared
+from creditlake.runtime.run import Run
 from creditlake.settings import is_uri
 
 if TYPE_CHECKING:

@@ -18,9 +18,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DateType, IntegerType, StructField, StructType
 
-from creditlake.job import Run
 from creditlake.lake.declarations import POOLED, Table
-from creditlake.tables.runs import WARNINGS
+from creditlake.runtime.run import Run
+from creditlake.runtime.tables import WARNINGS
 
 ROWS_PER_BUCKET = 250_000
 _BUCKET = "_bucket"

@@ -10,7 +10,7 @@ from typing import Any
 from creditlake.config import Configuration, parse_configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
-from creditlake.tables.runs import RUNS
+from creditlake.runtime.tables import RUNS
 
 
 @dataclass(frozen=True)
