@@ -13,7 +13,6 @@ from rich.text import Text
 from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
-from creditlake.reading.formats import visible
 from creditlake.report import wording as w
 from creditlake.report.files import report_location
 from creditlake.runner import open_lake
@@ -22,6 +21,7 @@ from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
 from creditlake.tables.valuation import VALUATION_TOTALS
+from creditlake.tools.printing import visible
 
 Written = Callable[[Table], pd.DataFrame]
 

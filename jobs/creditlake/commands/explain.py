@@ -32,10 +32,10 @@ def explain(
 
     settings = load_configuration(conf, as_of)
 
-    from creditlake.explanation import explain_facility
-    from creditlake.explanation.story import tell
-    from creditlake.explanation.text import write_story
-    from creditlake.reading.formats import as_json
+    from creditlake.tools.explain.facility import explain_facility
+    from creditlake.tools.explain.story import tell
+    from creditlake.tools.explain.text import write_story
+    from creditlake.tools.printing import as_json
 
     story = tell(explain_facility(settings, facility, bank))
     if form == Format.json:

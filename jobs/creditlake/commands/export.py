@@ -25,8 +25,8 @@ def export(
 
     settings = load_configuration(conf, as_of)
 
-    from creditlake.exports import export_banks
-    from creditlake.reading.formats import write_table
+    from creditlake.tools.export.folders import export_banks
+    from creditlake.tools.printing import write_table
 
     done = export_banks(settings, folder, bank or list(settings.banks))
     lines = [(e.bank, e.released, len(e.suppressed), str(e.folder)) for e in done]

@@ -10,7 +10,7 @@ from creditlake.commands._arguments import Conf
 from creditlake.errors import ConfigurationError
 
 if TYPE_CHECKING:
-    from creditlake.maintenance import Plan
+    from creditlake.tools.maintain.plan import Plan
 
 
 def maintain(
@@ -30,8 +30,8 @@ def maintain(
 
     settings = load_configuration(conf)
 
-    from creditlake.maintenance import carry_out, plan_maintenance
     from creditlake.runner import open_lake, progress
+    from creditlake.tools.maintain.plan import carry_out, plan_maintenance
 
     lake = open_lake(settings)
     if lake.check_format() is None:

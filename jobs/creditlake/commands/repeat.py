@@ -30,8 +30,8 @@ def repeat(
         place = settings.model_dump(mode="json", by_alias=True) | {"lake": into}
         into = parse_configuration(place, Path.cwd(), "--into").lake
 
-    from creditlake.reading.formats import write_table
-    from creditlake.repeats import repeat_run
+    from creditlake.tools.printing import write_table
+    from creditlake.tools.repeat.rerun import repeat_run
 
     done = repeat_run(settings, run_id, into)
     lines = [

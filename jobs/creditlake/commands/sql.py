@@ -31,8 +31,8 @@ def sql(
     """Query the lake's tables. Needs no Java, and cannot write."""
     from creditlake.config import load_configuration
     from creditlake.lake.sql_reader import Reader
-    from creditlake.reading.formats import WRITERS
-    from creditlake.reading.statements import answer
+    from creditlake.tools.printing import WRITERS
+    from creditlake.tools.sql.statements import answer
 
     settings = load_configuration(conf, as_of)
     text = sys.stdin.read() if query == "-" else query

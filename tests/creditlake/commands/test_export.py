@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from creditlake.config.report import Export
-from creditlake.exports.disclosure import PARTS, suppressed_cells
+from creditlake.tools.export.disclosure import PARTS, suppressed_cells
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_results, stored
 

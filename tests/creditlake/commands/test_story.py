@@ -9,10 +9,10 @@ import pytest
 from creditcore.defaults import find_episodes
 from creditcore.lgd import WorkoutTerms, workout_lgd
 from creditlake.definitions import default_definition
-from creditlake.explanation.account import Account
-from creditlake.explanation.story import tell
-from creditlake.explanation.text import write_story
 from creditlake.tables import all_tables
+from creditlake.tools.explain.account import Account
+from creditlake.tools.explain.story import tell
+from creditlake.tools.explain.text import write_story
 from tests.lakes import configure, month_ends
 from tests.twins import Twin, awkward_book, random_policy
 

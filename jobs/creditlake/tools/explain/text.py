@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, TextIO
 
-from creditlake.explanation.story import Record
-from creditlake.reading.formats import Figure, visible, write_table
+from creditlake.tools.explain.story import Record
+from creditlake.tools.printing import Figure, visible, write_table
 
 _MONEY = ",.2f"
 # Each column's heading, and the format of one that holds numbers.

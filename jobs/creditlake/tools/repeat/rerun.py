@@ -17,15 +17,15 @@ from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.order import NEEDS
-from creditlake.repeats.comparison import Verdict, compare
-from creditlake.repeats.history import vacuum_explained
-from creditlake.repeats.overlay import Overlay
 from creditlake.runner import new_run_id, progress, run_job
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
 from creditlake.tables import input_tables
+from creditlake.tools.repeat.comparison import Verdict, compare
+from creditlake.tools.repeat.overlay import Overlay
+from creditlake.tools.repeat.vacuumed import vacuum_explained
 
 
 @dataclass(frozen=True)

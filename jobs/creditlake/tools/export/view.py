@@ -7,14 +7,14 @@ import pandas as pd
 
 from creditlake.config import Configuration
 from creditlake.config.report import Export
-from creditlake.exports.disclosure import objection, suppressed_cells
-from creditlake.exports.pool import Pool
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.realised import EPISODES
 from creditlake.tables.report import BANK_BOOKS
+from creditlake.tools.export.disclosure import objection, suppressed_cells
+from creditlake.tools.export.pool import Pool
 
 Row = Mapping[str, Any]
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from creditlake.exports.disclosure import PARTS
-from creditlake.exports.snapshot import Snapshot
 from creditlake.lake.declarations import POOLED
 from creditlake.tables.leq import LEQ_OBSERVATIONS, LEQ_OUTCOMES, LEQ_TREATMENTS
 from creditlake.tables.lgd import EFFECTIVE_RECOVERY
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES
+from creditlake.tools.export.disclosure import PARTS
+from creditlake.tools.export.snapshot import Snapshot
 
 TABLES = (
     PARAMETERS,

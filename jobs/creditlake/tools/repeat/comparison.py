@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from creditlake.lake.declarations import Table
-from creditlake.repeats.history import is_gone
 from creditlake.runtime.reductions import Slice, reduce_rows
+from creditlake.tools.repeat.vacuumed import is_gone
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

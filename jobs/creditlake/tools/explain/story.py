@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.explanation.account import Account
+from creditlake.tools.explain.account import Account
 
 Record = dict[str, Any]
 

@@ -8,11 +8,7 @@ from pathlib import Path
 
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
-from creditlake.exports import pool
-from creditlake.exports.snapshot import Snapshot
-from creditlake.exports.view import COMPARISON, Row, View
 from creditlake.lake.declarations import Table
-from creditlake.reading.formats import write_csv
 from creditlake.report.files import file_name
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
@@ -21,6 +17,10 @@ from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tables.quality import QUARANTINE
 from creditlake.tables.realised import EPISODES
 from creditlake.tables.report import BANK_BOOKS, BANK_QUALITY
+from creditlake.tools.export import pool
+from creditlake.tools.export.snapshot import Snapshot
+from creditlake.tools.export.view import COMPARISON, Row, View
+from creditlake.tools.printing import write_csv
 
 # Listed one by one: a bank's rows of another table may hold ranks, pooled fits or others' labels.
 OWN_TABLES = (

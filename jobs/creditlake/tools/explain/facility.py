@@ -12,7 +12,6 @@ import pandas as pd
 from creditlake.config import Configuration
 from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.explanation.account import Account
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection
@@ -25,6 +24,7 @@ from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.parameters import LIVE_PARAMETERS
 from creditlake.tables.quality import QUARANTINE
 from creditlake.tables.realised import EPISODES, OBLIGOR_DEFAULTS
+from creditlake.tools.explain.account import Account
 
 
 def explain_facility(current: Configuration, facility_id: str, bank: str | None) -> Account:

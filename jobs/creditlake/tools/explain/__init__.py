@@ -1,0 +1,1 @@
+"""One facility's figures, traced to its rows."""

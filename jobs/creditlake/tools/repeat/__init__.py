@@ -1,0 +1,1 @@
+"""A past run again, checked against what it wrote."""
