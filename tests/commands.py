@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 import yaml
 
-from creditlake.cli import main
+from creditlake.cli.app import main
 
 
 @dataclass

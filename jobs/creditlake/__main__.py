@@ -3,10 +3,10 @@
 import sys
 
 if __name__ == "__main__":
-    # Run as a file, this folder leads the path, and `tables` or `config` would hide other packages.
+    # Run as a file, this folder leads the path, and `settings` or `tools` would hide other packages.
     if not __package__ and not sys.flags.safe_path:
         del sys.path[0]
 
-    from creditlake.cli import main
+    from creditlake.cli.app import main
 
     main()

@@ -9,9 +9,9 @@ import sys
 import pytest
 import yaml
 
+from creditlake.cli.shipped import shipped_text
 from creditlake.config import load_configuration
 from creditlake.order import NEEDS
-from creditlake.shipped import shipped_text
 from tests import commands
 
 EXPOSURES = "obligor_id,ead,pd,lgd\na,1000,0.1,0.5\n"

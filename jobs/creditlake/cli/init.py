@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from creditlake.cli.shipped import shipped_text
 from creditlake.errors import ConfigurationError
-from creditlake.shipped import shipped_text
 
 
 def init(

@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from creditlake.commands._arguments import Conf
+from creditlake.cli.arguments import Conf
+from creditlake.cli.shipped import shipped_text
 from creditlake.errors import ConfigurationError
 from creditlake.order import NEEDS
-from creditlake.shipped import shipped_text
 
 
 def dag(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from creditlake.commands._arguments import Conf
+from creditlake.cli.arguments import Conf
 from creditlake.errors import ConfigurationError
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from creditlake.commands._arguments import AsOf, Conf
+from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import CreditlakeError
 
 

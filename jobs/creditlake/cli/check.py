@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from creditlake.commands._arguments import AsOf, Conf
+from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import ConfigurationError, FileRefusedError
 
 if TYPE_CHECKING:

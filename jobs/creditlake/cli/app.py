@@ -1,0 +1,48 @@
+"""The command line. Each command imports what it needs, so that help and errors come at once."""
+
+import sys
+
+import typer
+
+from creditlake.cli.check import check
+from creditlake.cli.dag import dag
+from creditlake.cli.demo import demo
+from creditlake.cli.explain import explain
+from creditlake.cli.export import export
+from creditlake.cli.init import init
+from creditlake.cli.jars import jars
+from creditlake.cli.maintain import maintain
+from creditlake.cli.repeat import repeat
+from creditlake.cli.run import run
+from creditlake.cli.sql import sql
+from creditlake.errors import CreditlakeError
+
+app = typer.Typer(
+    help="Credit-risk figures from banks' monthly histories, in Delta tables.",
+    epilog="Exit status: 0 done, 2 configuration or file refused, 3 quality gate failed, 1 other.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+app.command()(run)
+app.command()(demo)
+# A query may begin with a comment, which looks like an option.
+app.command(context_settings={"ignore_unknown_options": True})(sql)
+app.command()(explain)
+app.command()(export)
+app.command()(repeat)
+app.command()(init)
+app.command()(check)
+app.command()(maintain)
+app.command()(dag)
+app.command()(jars)
+
+
+def main() -> None:
+    try:
+        app()
+    except CreditlakeError as error:
+        typer.echo(f"creditlake: {error}", err=True)
+        sys.exit(error.exit_status)

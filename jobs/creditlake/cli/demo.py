@@ -1,0 +1,19 @@
+"""`creditlake demo`: synthetic banks through every job."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from creditlake.cli.run import run
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("demo"),
+) -> None:
+    """Write a synthetic book of three banks with its conf.yaml, then run it."""
+    from creditlake.demo import write_demo
+
+    conf = write_demo(folder)
+    typer.echo(f"SYNTHETIC DATA: no bank or borrower here is real. The settings are in {conf}.")
+    run(conf)

@@ -1,0 +1,44 @@
+"""`creditlake run`: every job in order, and a summary of what they wrote."""
+
+from typing import Annotated
+
+import typer
+
+from creditlake.cli.arguments import AsOf, Conf
+from creditlake.errors import CreditlakeError
+from creditlake.order import NEEDS, jobs_in_order
+
+
+def run(
+    conf: Conf,
+    as_of: AsOf = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="JOB", help=f"One of {', '.join(NEEDS)}. May be repeated."),
+    ] = None,
+    partial_status: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=255,
+            metavar="N",
+            help="Exit with N, not 2 or 3, if some banks were refused and the others are done.",
+        ),
+    ] = None,
+) -> None:
+    """Run every job in order, in one Spark session."""
+    from creditlake.config import load_configuration
+
+    jobs = jobs_in_order(only or ())
+    settings = load_configuration(conf, as_of)
+
+    from creditlake.cli.summary import print_summary
+    from creditlake.runner import run_jobs
+
+    try:
+        run_id = run_jobs(settings, jobs)
+    except CreditlakeError as error:
+        if error.refused_banks and partial_status is not None:
+            error.exit_status = partial_status
+        raise
+    print_summary(settings, run_id)

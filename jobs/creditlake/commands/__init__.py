@@ -1,1 +1,0 @@
-"""A module a command. Each imports what it needs when called, so that help comes at once."""
