@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 
 from creditlake.errors import CreditlakeError
-from creditlake.runner import run_jobs
+from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, stored
 
 FACILITIES = "facility_id,obligor_id,segment\n001,A,cards\n002,A,cards\n003,B,cards\n"

@@ -5,7 +5,7 @@ import datetime as dt
 import pandas as pd
 
 from creditlake.config import parse_configuration
-from creditlake.runner import _record, _set_status, new_run_id, open_lake
+from creditlake.pipeline.runner import _record, _set_status, new_run_id, open_lake
 from creditlake.runtime.run import Run
 from creditlake.tables import all_tables
 

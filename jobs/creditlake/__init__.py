@@ -30,6 +30,6 @@ def run(
     day = as_of.date() if isinstance(as_of, dt.datetime) else as_of
     settings = load_configuration(Path(conf), None if day is None else str(day))
 
-    from creditlake.runner import run_jobs
+    from creditlake.pipeline.runner import run_jobs
 
     return run_jobs(settings, [only] if isinstance(only, str) else only)

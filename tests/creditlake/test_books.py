@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from creditlake.config import load_configuration
-from creditlake.order import NEEDS
-from creditlake.runner import run_jobs
+from creditlake.pipeline.jobs import NEEDS
+from creditlake.pipeline.runner import run_jobs
 from creditlake.tables import all_tables
 from tests.lakes import stored
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from creditlake.runner import open_lake
+from creditlake.pipeline.runner import open_lake
 from creditlake.tables import all_tables
 from tests.lakes import stored
 

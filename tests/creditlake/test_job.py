@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from creditlake.runner import open_lake
+from creditlake.pipeline.runner import open_lake
 from creditlake.runtime.run import Run
 from tests.lakes import configure
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import filelock
 import pytest
 
-from creditlake.order import NEEDS
+from creditlake.pipeline.jobs import NEEDS
 from tests.deployment.books import (
     CREDITLAKE,
     ENVIRONMENT,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from creditlake.order import NEEDS
+from creditlake.pipeline.jobs import NEEDS
 from tests.deployment.books import ENVIRONMENT, QUICK_JVM, ROOT, SPARK_BIN, read_table, succeed
 
 pytestmark = pytest.mark.deployment

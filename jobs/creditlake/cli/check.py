@@ -49,10 +49,10 @@ def check(
 def _check_files(conf: Configuration) -> None:
     """Take the first step of `ingest`, which stops short of the rows."""
     from creditlake.engines.delta_jars import local_jars
-    from creditlake.ingest.delivery import find_delivery
-    from creditlake.ingest.registry import INPUTS
-    from creditlake.ingest.storage import Storage
     from creditlake.lake.access import Lake
+    from creditlake.pipeline.ingest.checking.delivery import find_delivery
+    from creditlake.pipeline.ingest.inputs import INPUTS
+    from creditlake.pipeline.ingest.sources.folders import Storage
     from creditlake.settings import is_uri
 
     local_jars(conf.spark)

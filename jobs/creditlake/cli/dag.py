@@ -11,7 +11,7 @@ import typer
 from creditlake.cli.arguments import Conf
 from creditlake.cli.shipped import shipped_text
 from creditlake.errors import ConfigurationError
-from creditlake.order import NEEDS
+from creditlake.pipeline.jobs import NEEDS
 
 
 def dag(

@@ -30,7 +30,7 @@ def maintain(
 
     settings = load_configuration(conf)
 
-    from creditlake.runner import open_lake, progress
+    from creditlake.pipeline.runner import open_lake, progress
     from creditlake.tools.maintain.plan import carry_out, plan_maintenance
 
     lake = open_lake(settings)

@@ -6,7 +6,7 @@ import typer
 
 from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import CreditlakeError
-from creditlake.order import NEEDS, jobs_in_order
+from creditlake.pipeline.jobs import NEEDS, jobs_in_order
 
 
 def run(
@@ -33,7 +33,7 @@ def run(
     settings = load_configuration(conf, as_of)
 
     from creditlake.cli.summary import print_summary
-    from creditlake.runner import run_jobs
+    from creditlake.pipeline.runner import run_jobs
 
     try:
         run_id = run_jobs(settings, jobs)

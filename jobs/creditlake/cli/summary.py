@@ -13,9 +13,9 @@ from rich.text import Text
 from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
-from creditlake.report import wording as w
-from creditlake.report.files import report_location
-from creditlake.runner import open_lake
+from creditlake.pipeline.report import wording as w
+from creditlake.pipeline.report.location import report_location
+from creditlake.pipeline.runner import open_lake
 from creditlake.runtime.tables import WARNINGS
 from creditlake.tables.parameters import PARAMETERS
 from creditlake.tables.portfolio import PORTFOLIO_RISK

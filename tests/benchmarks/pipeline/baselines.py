@@ -46,7 +46,7 @@ def call_an_obligor(conf):
     """
     from pyspark.sql import functions as F
 
-    from creditlake.runner import open_lake, run_jobs
+    from creditlake.pipeline.runner import open_lake, run_jobs
     from creditlake.tables.inputs import BALANCES, CASHFLOWS, FACILITIES
     from creditlake.tables.realised import EPISODES
 

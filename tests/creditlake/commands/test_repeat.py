@@ -10,7 +10,7 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from creditlake.config import load_configuration
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.tables import RUNS
 from creditlake.tables import all_tables

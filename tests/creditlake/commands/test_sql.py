@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
-from creditlake.runner import open_lake
+from creditlake.pipeline.runner import open_lake
 from creditlake.tables import all_tables
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_inputs

@@ -8,7 +8,7 @@ import pytest
 
 from creditcore.defaults import find_episodes
 from creditcore.lgd import WorkoutTerms, workout_lgd
-from creditlake.definitions import default_definition
+from creditlake.pipeline.realised.definitions import default_definition
 from creditlake.tables import all_tables
 from creditlake.tools.explain.account import Account
 from creditlake.tools.explain.story import tell

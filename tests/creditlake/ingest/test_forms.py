@@ -9,7 +9,7 @@ import gzip
 import pyarrow as pa
 import pytest
 
-from creditlake.ingest import limits
+from creditlake.pipeline.ingest import limits
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, parquet, workbook
 
 COLUMNS = ("facility_id", "date", "drawn", "days_past_due", "rating", "status")

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from creditlake.errors import ConfigurationError
-from creditlake.ingest import steps
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.ingest import job as steps
+from creditlake.pipeline.runner import open_lake, run_jobs
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month
 from tests.lakes import configure
 

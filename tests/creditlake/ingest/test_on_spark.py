@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable
 
-from creditlake.ingest import limits
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.tables.inputs import BALANCES
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet, workbook
 
@@ -74,7 +74,10 @@ def on_executors(spark, tmp_path_factory):
         patch.setattr(limits, "HEAD_BYTES", 300)
         patch.setattr(limits, "PIECE_BYTES", 3_000)
         patch.setattr(limits, "DRIVER_HELD_ROWS", 40)
-        patch.setattr("creditlake.ingest.engine._packed", lambda some, *_: [some[::2], some[1::2]])
+        patch.setattr(
+            "creditlake.pipeline.ingest.checking.executors._packed",
+            lambda some, *_: [some[::2], some[1::2]],
+        )
         return folder, Ingested(folder, BANKS, **LENIENT)
 
 

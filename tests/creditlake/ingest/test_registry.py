@@ -7,12 +7,12 @@ import pytest
 
 from creditchecks import Between, Refers
 from creditlake.config.banks import SentTable
-from creditlake.ingest.files import open_file
-from creditlake.ingest.pieces import PieceReader, pieces_of
-from creditlake.ingest.registry import INPUTS, Input
-from creditlake.ingest.storage import Storage
-from creditlake.ingest.terms import terms_of
 from creditlake.lake.declarations import Column, Table
+from creditlake.pipeline.ingest.inputs import INPUTS, Input
+from creditlake.pipeline.ingest.parsing.pieces import PieceReader, pieces_of
+from creditlake.pipeline.ingest.sources.files import open_file
+from creditlake.pipeline.ingest.sources.folders import Storage
+from creditlake.pipeline.ingest.terms import terms_of
 from tests.deliveries import Ingested
 from tests.lakes import configure
 

@@ -6,8 +6,8 @@ import io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from creditlake.ingest.delimited import Splitter
-from creditlake.ingest.encodings import line_blocks
+from creditlake.pipeline.ingest.sources.delimited import Splitter
+from creditlake.pipeline.ingest.sources.encodings import line_blocks
 
 
 def split(content, size=10_000, width=3, delimiter=",", encoding=None):

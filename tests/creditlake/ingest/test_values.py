@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 from creditlake.config.banks import SentColumn
-from creditlake.ingest.styles import Styles
-from creditlake.ingest.values import ColumnReader
+from creditlake.pipeline.ingest.parsing.styles import Styles
+from creditlake.pipeline.ingest.parsing.values import ColumnReader
 
 
 def read(kind, values, name="x", is_money=False, known=(), **settings):

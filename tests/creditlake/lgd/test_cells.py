@@ -12,10 +12,10 @@ from creditcore.lgd import MODEL_KINDS
 from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import LgdPolicy
 from creditlake.lake.access import _as_arrow
-from creditlake.parameters.lgd import OUTPUTS
-from creditlake.parameters.lgd.cell import CellEstimator
-from creditlake.parameters.lgd.models import SCORERS
-from creditlake.parameters.lgd.scoring import score
+from creditlake.pipeline.parameters.lgd import OUTPUTS
+from creditlake.pipeline.parameters.lgd.cell import CellEstimator
+from creditlake.pipeline.parameters.lgd.models import SCORERS
+from creditlake.pipeline.parameters.lgd.scoring import score
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, stack
 from creditlake.tables.lgd import LGD_BACKTESTS, LGD_MODELS

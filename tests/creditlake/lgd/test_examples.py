@@ -10,10 +10,10 @@ import pytest
 from creditcore.defaults import DefaultDefinition, find_episodes
 from creditcore.lgd import Driver, WorkoutTerms, discounted_flows, fit_lgd_model, workout_lgd
 from creditlake.config import load_configuration, parse_configuration
-from creditlake.definitions import workout_terms
 from creditlake.demo.book import simulate_bank
 from creditlake.errors import ConfigurationError
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.realised.definitions import workout_terms
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run
 from tests.lakes import month_ends, store_inputs, stored
 

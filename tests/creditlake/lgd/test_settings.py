@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from creditlake.config import parse_configuration
-from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError
-from creditlake.runner import open_lake
+from creditlake.pipeline.realised.definitions import workout_terms
+from creditlake.pipeline.runner import open_lake
 from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs
 

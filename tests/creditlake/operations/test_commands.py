@@ -11,7 +11,7 @@ import yaml
 
 from creditlake.cli.shipped import shipped_text
 from creditlake.config import load_configuration
-from creditlake.order import NEEDS
+from creditlake.pipeline.jobs import NEEDS
 from tests import commands
 
 EXPOSURES = "obligor_id,ead,pd,lgd\na,1000,0.1,0.5\n"

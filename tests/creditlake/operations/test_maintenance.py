@@ -11,7 +11,7 @@ from deltalake import DeltaTable
 from creditlake import CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.format import LAKE_FORMAT
-from creditlake.runner import _now, _record, open_lake
+from creditlake.pipeline.runner import _now, _record, open_lake
 from creditlake.runtime.run import Run
 from creditlake.tables.inputs import EXPOSURES
 from creditlake.tables.portfolio import PORTFOLIO_RISK

@@ -1,6 +1,6 @@
 import pytest
 
-from creditlake.parameters import leq, pd
+from creditlake.pipeline.parameters import leq, pd
 from tests.lakes import stored
 
 

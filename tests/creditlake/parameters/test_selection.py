@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from creditlake.errors import ConfigurationError
-from creditlake.runner import run_jobs
+from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, month_ends, store_inputs, stored
 
 MONTHS = month_ends("2024-01-31", 12)

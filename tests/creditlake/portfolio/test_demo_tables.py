@@ -1,4 +1,4 @@
-from creditlake.portfolio import OUTPUTS
+from creditlake.pipeline.portfolio.job import OUTPUTS
 from tests.lakes import stored
 
 

@@ -7,11 +7,11 @@ import pytest
 from creditcore import portfolio as core
 from creditcore.portfolio import _loss
 from creditlake.errors import ConfigurationError, CreditlakeError
-from creditlake.portfolio import OUTPUTS, execute
-from creditlake.portfolio._book import by_obligor, read_book
-from creditlake.portfolio._methods import method_for
-from creditlake.portfolio._reduce import reduce_book
-from creditlake.runner import _set_status, open_lake, run_jobs
+from creditlake.pipeline.portfolio.book import by_obligor, read_book
+from creditlake.pipeline.portfolio.job import OUTPUTS, execute
+from creditlake.pipeline.portfolio.methods import method_for
+from creditlake.pipeline.portfolio.reduce import reduce_book
+from creditlake.pipeline.runner import _set_status, open_lake, run_jobs
 from creditlake.runtime.run import Run
 from creditlake.tables.parameters import LIVE_PARAMETERS
 from creditlake.tables.realised import DEFAULT_COUNTS

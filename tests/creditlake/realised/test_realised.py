@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from creditlake.config.policy import Policy
-from creditlake.runner import run_jobs
+from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, month_ends, store_inputs, stored
 from tests.twins import EPISODE_COLUMNS, Twin, assert_same_rows, awkward_book
 

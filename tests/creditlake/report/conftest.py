@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from creditlake.report.files import report_location
+from creditlake.pipeline.report.location import report_location
 
 _QUIET = [
     "--disable-gpu",

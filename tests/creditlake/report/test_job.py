@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from creditlake.errors import ConfigurationError, QualityGateError
-from creditlake.report.files import report_location
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.report.location import report_location
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.tables import all_tables
 from creditlake.tables.quality import DELIVERED_FILES
 from tests.deliveries import FACILITIES, HEADER, deliver, month

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from creditlake.engines.tuning import Engine
-from creditlake.report.page import render
-from creditlake.report.results import Results
-from creditlake.report.sections import SECTIONS
-from creditlake.report.steps import MAKERS, report
-from creditlake.runner import open_lake
+from creditlake.pipeline.report.job import MAKERS, report
+from creditlake.pipeline.report.page import render
+from creditlake.pipeline.report.results import Results
+from creditlake.pipeline.report.sections import SECTIONS
+from creditlake.pipeline.runner import open_lake
 from creditlake.runtime import reductions as queries
 from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs, store_results, stored

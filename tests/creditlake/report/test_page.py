@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from creditlake.runner import run_jobs
+from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, store_inputs, store_results, stored
 
 

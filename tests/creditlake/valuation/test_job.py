@@ -7,8 +7,9 @@ import pytest
 from creditcore.valuation import secured_loan_value
 from creditlake.demo.plan import start_demo
 from creditlake.demo.valuation import add_valuation
-from creditlake.runner import run_jobs
-from creditlake.valuation import OUTPUTS, stages
+from creditlake.pipeline.runner import run_jobs
+from creditlake.pipeline.valuation import stages
+from creditlake.pipeline.valuation.job import OUTPUTS
 from tests.deliveries import deliver
 from tests.lakes import configure, store_inputs, stored
 

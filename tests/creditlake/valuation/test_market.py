@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.realised.definitions import workout_terms
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run
 from tests.deliveries import Ingested, deliver
 from tests.lakes import configure, stored

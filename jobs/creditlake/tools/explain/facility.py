@@ -10,12 +10,12 @@ from dataclasses import replace
 import pandas as pd
 
 from creditlake.config import Configuration
-from creditlake.definitions import workout_terms
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection
 from creditlake.lake.sql_reader import HistoryGoneError
+from creditlake.pipeline.realised.definitions import workout_terms
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS

@@ -9,7 +9,7 @@ from pathlib import Path
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
-from creditlake.report.files import file_name
+from creditlake.pipeline.report.location import file_name
 from creditlake.tables.leq import LEQ_OBSERVATIONS
 from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
 from creditlake.tables.parameters import PARAMETERS

@@ -11,7 +11,7 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection, standard_predicate
 from creditlake.lake.sql_reader import Reader
-from creditlake.order import NEEDS
+from creditlake.pipeline.jobs import NEEDS
 from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
 from creditlake.runtime.tables import JOB_STATUS
 

@@ -16,8 +16,8 @@ from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
-from creditlake.order import NEEDS
-from creditlake.runner import new_run_id, progress, run_job
+from creditlake.pipeline.jobs import NEEDS
+from creditlake.pipeline.runner import new_run_id, progress, run_job
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
@@ -56,7 +56,7 @@ def repeat_run(
     verdicts = []
     for job in jobs:
         say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
-        outputs = importlib.import_module(f"creditlake.{job.job}").OUTPUTS
+        outputs = importlib.import_module(f"creditlake.pipeline.{job.job}.job").OUTPUTS
         settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
         run = Run(settings, new_id, target, engine, say, pins)

@@ -8,10 +8,10 @@ import pytest
 from creditcore.ead import METHODS, LeqModel
 from creditlake.config.leq import LeqEstimation, LeqMethod, LeqPolicy
 from creditlake.errors import ConfigurationError
-from creditlake.parameters.leq import OUTPUTS
-from creditlake.parameters.leq.cell import Plan, estimate_cell
-from creditlake.parameters.leq.outcomes import warn_of_weak_estimates
-from creditlake.parameters.leq.scoring import score
+from creditlake.pipeline.parameters.leq import OUTPUTS
+from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
+from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates
+from creditlake.pipeline.parameters.leq.scoring import score
 from creditlake.runtime.udfs import Cell
 from tests.credit_lines import observations
 from tests.lakes import configure, idle_run

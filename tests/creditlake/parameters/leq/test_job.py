@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from creditlake.runner import run_jobs
+from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, month_ends, store_inputs, stored
 
 MONTHS = month_ends("2024-09-30", 4)

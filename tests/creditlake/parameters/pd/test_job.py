@@ -12,8 +12,8 @@ from creditlake.config import Configuration
 from creditlake.demo.book import MONTHS, simulate_bank
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo
-from creditlake.parameters.pd import OUTPUTS, estimate
-from creditlake.runner import open_lake, run_jobs
+from creditlake.pipeline.parameters.pd import OUTPUTS, estimate
+from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run
 from tests.lakes import configure, store_inputs, stored
 

@@ -9,12 +9,12 @@ from creditcore.lgd import Driver
 from creditcore.ratings import PointScale, Scorecard
 from creditlake.config.pd import PdEstimation
 from creditlake.errors import ConfigurationError
-from creditlake.parameters.pd.backtests import backtest, tally
-from creditlake.parameters.pd.cohorts import cohort_starts
-from creditlake.parameters.pd.live import report_gaps
-from creditlake.parameters.pd.models import Models, inputs_of, score
-from creditlake.parameters.pd.selection import check_names, select_methods
-from creditlake.parameters.risk_drivers import aliases
+from creditlake.pipeline.parameters.pd.backtests import backtest, tally
+from creditlake.pipeline.parameters.pd.cohorts import cohort_starts
+from creditlake.pipeline.parameters.pd.live import report_gaps
+from creditlake.pipeline.parameters.pd.models import Models, inputs_of, score
+from creditlake.pipeline.parameters.pd.selection import check_names, select_methods
+from creditlake.pipeline.parameters.risk_drivers import aliases
 from creditlake.runtime.udfs import Cell
 from tests.lakes import configure, idle_run, month_ends
 

@@ -1,0 +1,1 @@
+"""The `ingest` job: banks' deliveries, checked, into the input tables."""

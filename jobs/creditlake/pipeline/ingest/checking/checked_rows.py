@@ -1,0 +1,84 @@
+"""The rows of examined pieces: the accepted ones for their table, the others for quarantine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from creditlake.pipeline.ingest.checking.executors import in_pandas, rows_of
+from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader
+
+if TYPE_CHECKING:
+    from creditlake.lake.access import Rows
+    from creditlake.pipeline.ingest.checking.delivery import Load
+    from creditlake.runtime.run import Run
+
+_HELD = pa.schema(
+    {
+        "bank_id": pa.string(),
+        "table_name": pa.string(),
+        "source_file": pa.string(),
+        "source_line": pa.int64(),
+        "reason": pa.string(),
+        "facility_id": pa.string(),
+        "loan_id": pa.string(),
+        "row": pa.string(),
+        "month": pa.date32(),
+    }
+)
+
+
+def accepted_rows(run: Run, loads: Sequence[Load], with_held: bool = False) -> Rows:
+    """The rows of one table, for any number of banks."""
+    pieces = [piece for load in loads for piece in load.tallies]
+    declared = loads[0].terms.input.table.arrow_schema()
+    sent = dict.fromkeys(name for piece in pieces for name in piece.file.layout.names)
+    drivers = [(name, pa.string()) for name in sent if name not in declared.names]
+    schema = pa.schema([*((field.name, field.type) for field in declared), *drivers])
+
+    def produce(_: int, piece: Piece, content: bytes | None) -> Iterator[pa.Table]:
+        count, bank = 0, piece.file.terms.bank
+        for checked in PieceReader(piece, content):
+            rows = checked.rows
+            rows = rows.select([name for name in schema.names if name in rows.column_names])
+            count += len(rows) - int(checked.held.sum())
+            if checked.held.any() and not with_held:
+                rows = rows.filter(~checked.held)
+            columns = dict(zip(rows.column_names, rows.columns, strict=True))
+            columns["bank_id"] = pa.repeat(bank, len(rows))
+            nothing = pa.nulls(len(rows), pa.string())
+            yield pa.table([columns.get(name, nothing) for name in schema.names], schema=schema)
+        if count != piece.rows_accepted:
+            raise RuntimeError(f"{piece.file.name} changed while it was being read. Run again.")
+
+    return rows_of(run, pieces, produce, schema)
+
+
+def held_rows(run: Run, loads: Sequence[Load]) -> list[Rows]:
+    """The bad rows of any tables: those that came with the tallies, and those too many for that."""
+    tallies = [item for load in loads for item in load.tallies.items()]
+    few = [_placed(rows, piece) for piece, tally in tallies for rows in tally.held_rows or ()]
+    many = [piece for piece, tally in tallies if tally.held_rows is None]
+
+    def produce(_: int, piece: Piece, content: bytes | None) -> Iterator[pa.Table]:
+        for checked in PieceReader(piece, content):
+            if checked.held.any():
+                yield _placed(checked.held_rows(piece.file), piece)
+
+    parts: list[Rows] = [in_pandas(few, _HELD)] if few else []
+    return [*parts, rows_of(run, many, produce, _HELD)] if many else parts
+
+
+def _placed(rows: pa.Table, piece: Piece) -> pa.Table:
+    terms, months = piece.file.terms, rows["month"]
+    if piece.file_months:
+        # A row with a wrong date is made good when the last month of its file is sent again.
+        is_sent = pc.is_in(months, pa.array(piece.file_months, pa.date32()))
+        months = pc.if_else(is_sent, months, piece.file_months[-1])
+    about = [pa.repeat(text, len(rows)) for text in (terms.bank, terms.name, piece.file.name)]
+    lines = pc.add(rows["source_line"], piece.lines_before)
+    own = rows.select(["reason", "facility_id", "loan_id", "row"]).columns
+    return pa.table([*about, lines, *own, months], schema=_HELD)

@@ -1,0 +1,209 @@
+"""Where pieces are read: on Spark's executors, or at once where the heads held it all.
+
+The same code runs in both places.
+"""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.ingest.checking.keys import Keys, Matches, match
+from creditlake.pipeline.ingest.checking.tally import Tally, scan
+from creditlake.pipeline.ingest.parsing.pieces import Piece
+from creditlake.pipeline.ingest.terms import Terms
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from creditlake.lake.access import Rows
+    from creditlake.runtime.run import Run
+
+Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
+"""From a piece's number, the piece, and its file's bytes if Spark had to fetch them."""
+
+_MESSAGES = pa.schema({"bucket": pa.int32(), "message": pa.binary()})
+_FILE_WEIGHT = limits.MB // 4
+_MAX_BUCKETS = 10_000
+
+
+@dataclass(frozen=True)
+class StoredKeys:
+    """A column of the lake, for some banks, that delivered rows are matched with."""
+
+    table: Table
+    column: str
+    roles: Mapping[str, int]
+    weight: int
+
+
+def is_light(pieces: Sequence[Piece], more: int = 0) -> bool:
+    weight = sum(piece.weight for piece in pieces) + more
+    return weight <= limits.HEAD_BYTES and not any(piece.file.is_remote for piece in pieces)
+
+
+def piece_weight(run: Run, total: int) -> int:
+    """Small enough for every core to get as much as the others."""
+    if total <= limits.HEAD_BYTES:
+        return limits.HEAD_BYTES
+    cores = run.spark.sparkContext.defaultParallelism
+    return max(math.ceil(total / _task_count(total, cores)) + 1, limits.HEAD_BYTES // 2, 1)
+
+
+def _task_count(weight: int, cores: int) -> int:
+    return cores * max(math.ceil(weight / (cores * limits.PIECE_BYTES)), 1)
+
+
+def survey(
+    run: Run,
+    pieces: Sequence[Piece],
+    stored: Sequence[StoredKeys] | None,
+    most_held: int,
+) -> tuple[list[Tally], list[Matches]]:
+    """Tally the pieces of any tables and banks in one job, and match keys if `stored` is given."""
+    terms_of = {(p.file.terms.bank, p.file.terms.name): p.file.terms for p in pieces}
+    with_keys, stored = stored is not None, stored or ()
+    weight = sum(keys.weight for keys in stored)
+    if is_light(pieces, weight):
+        found = [m for n, p in enumerate(pieces) for m in scan(n, p, None, most_held, with_keys)]
+        for keys in stored:
+            column = replace(
+                keys.table, columns=tuple(c for c in keys.table.columns if c.name == keys.column)
+            )
+            rows = run.lake.fetch(column, {"bank_id": list(keys.roles)})
+            found += _by_bank(pa.Table.from_pandas(rows, column.arrow_schema()), keys)
+        answers = [*found, match([m for m in found if isinstance(m, Keys)], terms_of)]
+    else:
+        answers = _survey_on_spark(run, pieces, stored, terms_of, most_held, with_keys)
+    tallies = sorted((a for a in answers if isinstance(a, Tally)), key=lambda tally: tally.piece)
+    return tallies, [answer for answer in answers if isinstance(answer, Matches)]
+
+
+def _survey_on_spark(
+    run: Run,
+    pieces: Sequence[Piece],
+    stored: Sequence[StoredKeys],
+    terms_of: Mapping[tuple[str, str], Terms],
+    most_held: int,
+    with_keys: bool,
+) -> list[Any]:
+    cores = run.spark.sparkContext.defaultParallelism
+    weight = sum(piece.weight for piece in pieces) + sum(keys.weight for keys in stored)
+    buckets = min(cores * math.ceil((weight + 1) / (cores * limits.BUCKET_BYTES)), _MAX_BUCKETS)
+
+    def posted(found: Iterator[Tally | Keys]) -> Iterator[pa.Table]:
+        for item in found:
+            parts = item.in_buckets(buckets) if isinstance(item, Keys) else [(0, item)]
+            for bucket, message in parts:
+                yield pa.table([[bucket], [pickle.dumps(message)]], schema=_MESSAGES)
+
+    def from_lake(keys: StoredKeys) -> DataFrame:
+        def post(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in batches:
+                for table in posted(_by_bank(pa.table(batch), keys)):
+                    yield from table.to_batches()
+
+        rows = run.lake.read(keys.table, {"bank_id": list(keys.roles)})
+        return rows.select("bank_id", keys.column).mapInArrow(post, _for_spark(_MESSAGES))  # type: ignore[arg-type]
+
+    def matched(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        keys, answers = [], []
+        for batch in batches:
+            for packed in batch["message"].to_pylist():
+                message = pickle.loads(packed)
+                if isinstance(message, Keys):
+                    keys.append(message.unpacked())
+                else:
+                    answers.append(packed)
+        answers.append(pickle.dumps(match(keys, terms_of)))
+        yield pa.record_batch([pa.array(answers, pa.binary())], ["message"])
+
+    messages = _on_spark(
+        run,
+        pieces,
+        lambda n, p, content: posted(scan(n, p, content, most_held, with_keys)),
+        _MESSAGES,
+    )
+    if with_keys:
+        messages = reduce(lambda a, b: a.union(b), map(from_lake, stored), messages)
+        messages = messages.repartitionById(buckets, "bucket")
+        messages = messages.mapInArrow(matched, "message binary")  # type: ignore[arg-type]
+    return [pickle.loads(row["message"]) for row in messages.collect()]
+
+
+def _by_bank(rows: pa.Table, keys: StoredKeys) -> Iterator[Keys]:
+    for bank in rows["bank_id"].unique().to_pylist():
+        own = rows.filter(pc.equal(rows["bank_id"], bank)).select([keys.column])
+        yield Keys(bank, keys.table.name, keys.column, keys.roles[bank], own)
+
+
+def rows_of(run: Run, pieces: Sequence[Piece], produce: Produce, schema: pa.Schema) -> Rows:
+    """What `produce` makes of the pieces: in pandas if they are light, or else in Spark."""
+    if not is_light(pieces):
+        return _on_spark(run, pieces, produce, schema)
+    parts = [table for n, piece in enumerate(pieces) for table in produce(n, piece, None)]
+    return in_pandas(parts, schema)
+
+
+def in_pandas(parts: Sequence[pa.Table], schema: pa.Schema) -> pd.DataFrame:
+    return pa.concat_tables([schema.empty_table(), *parts]).to_pandas(types_mapper=pd.ArrowDtype)
+
+
+def in_spark(run: Run, rows: Rows) -> DataFrame:
+    if not isinstance(rows, pd.DataFrame):
+        return rows
+    return run.spark.createDataFrame(pa.Table.from_pandas(rows, preserve_index=False))
+
+
+def _on_spark(run: Run, pieces: Sequence[Piece], produce: Produce, schema: pa.Schema) -> DataFrame:
+    """Executors open a path themselves, as Spark would. Spark fetches a file at a URI for them."""
+    spark = run.spark
+    remote: defaultdict[str, list[int]] = defaultdict(list)
+    local: list[int] = []
+    for number, piece in enumerate(pieces):
+        (remote[piece.file.entry.location] if piece.file.is_remote else local).append(number)
+    tasks = _packed(local, pieces, spark.sparkContext.defaultParallelism)
+
+    def work(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for place in range(len(batch)):
+                row = batch.slice(place, 1).to_pylist()[0]
+                for number in tasks[row["id"]] if "id" in row else remote[row["path"]]:
+                    for table in produce(number, pieces[number], row.get("content")):
+                        yield from table.to_batches()
+
+    sources = [spark.range(0, len(tasks), 1, len(tasks))] if tasks else []
+    if remote:
+        reader = spark.read.format("binaryFile").option("__globPaths__", "false")
+        sources.append(reader.load(list(remote)).select("path", "content"))
+    frames = [source.mapInArrow(work, _for_spark(schema)) for source in sources]  # type: ignore[arg-type]
+    return reduce(lambda a, b: a.union(b), frames)
+
+
+def _packed(numbers: list[int], pieces: Sequence[Piece], cores: int) -> list[list[int]]:
+    """Tasks of about equal weight, each with neighbouring pieces, so that it meets few banks."""
+    weights = [pieces[number].weight + _FILE_WEIGHT for number in numbers]
+    total = sum(weights)
+    count, before = _task_count(sum(pieces[number].weight for number in numbers), cores), 0
+    tasks = defaultdict(list)
+    for number, weight in zip(numbers, weights, strict=True):
+        tasks[(before + weight // 2) * count // total].append(number)
+        before += weight
+    return list(tasks.values())
+
+
+def _for_spark(schema: pa.Schema) -> Any:
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    return from_arrow_schema(schema)

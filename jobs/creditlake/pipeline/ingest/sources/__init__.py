@@ -1,0 +1,1 @@
+"""Finding a bank's files, and getting their header and raw cells."""

@@ -1,0 +1,1 @@
+"""Writing accepted deliveries, all or nothing."""

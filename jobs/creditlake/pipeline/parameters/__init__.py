@@ -1,0 +1,1 @@
+"""The `parameters` job: what is estimated from what happened."""

@@ -1,0 +1,60 @@
+"""LEQ of each bank and segment, and of each pool."""
+
+from functools import partial
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from creditcore.ead import CONSTANT_METHODS
+from creditcore.ratings import worst_years
+from creditlake.pipeline.parameters.cells import cells
+from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
+from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates, without_observations
+from creditlake.pipeline.parameters.leq.scoring import score_live_book
+from creditlake.pipeline.parameters.risk_drivers import columns_of, with_drivers
+from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import Findings, by_cell, stack
+from creditlake.tables import leq as tables
+from creditlake.tables.parameters import PARAMETERS
+from creditlake.tables.realised import DEFAULT_COUNTS
+
+OUTPUTS = (
+    tables.LEQ_OUTCOMES,
+    tables.LEQ_TREATMENTS,
+    tables.LEQ_COEFFICIENTS,
+    tables.LEQ_CYCLE,
+    tables.LEQ_COMPARISON,
+    tables.LEQ_PROFILES,
+    tables.LEQ_CURVES,
+)
+
+
+def estimate(run: Run) -> Estimates:
+    settings = run.conf.parameters.leq
+    counts = dict(cells(run.fetch(DEFAULT_COUNTS)))
+    found = {table: pd.DataFrame() for table in (PARAMETERS, *OUTPUTS)}
+    if run.has(tables.LEQ_OBSERVATIONS):
+        downturns = {c: settings.downturn_years or worst_years(m) for c, m in counts.items()}
+        found |= _estimate_cells(
+            run, Plan(settings, run.conf.policy.leq, run.conf.as_of, downturns)
+        )
+    outcomes, rows = found[tables.LEQ_OUTCOMES], found[PARAMETERS]
+    warn_of_weak_estimates(run, outcomes, rows, counts)
+    found[tables.LEQ_OUTCOMES] = stack([outcomes, without_observations(run, outcomes, counts)])
+    for table in OUTPUTS:
+        if not found[table].empty:
+            run.write(table, found[table].reindex(columns=table.names))
+    if rows.empty or settings.method in CONSTANT_METHODS:
+        return Estimates(rows)
+    models = {(r.bank_id, r.segment): r.model for r in rows[rows["selected"]].itertuples()}
+    return Estimates(rows, partial(score_live_book, run, models))
+
+
+def _estimate_cells(run: Run, plan: Plan) -> Findings:
+    rows = run.read(tables.LEQ_OBSERVATIONS).drop("observed_facility_id", "lines")
+    if plan.settings.uses_drivers:
+        columns = columns_of(plan.settings.drivers)
+        rows = with_drivers(run, rows, columns, F.col("reference_date"), "parameters.leq.drivers")
+    order = ["bank_id", *tables.LEQ_OBSERVATIONS.key]
+    return by_cell(run, rows, order, partial(estimate_cell, plan))

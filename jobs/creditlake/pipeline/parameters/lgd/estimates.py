@@ -1,0 +1,84 @@
+"""A cell's rows of `parameters`: long-run LGD, downturn LGD, their margins, and the cure rate."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from creditcore.lgd import (
+    STATISTICS,
+    Downturn,
+    Estimate,
+    LgdEstimator,
+    bootstrap_lgd,
+    downturn_lgd,
+    long_run_lgd,
+    margin_of_conservatism,
+)
+from creditcore.ratings import observed_share
+from creditlake.config.lgd import DownturnSettings, LgdEstimation
+from creditlake.pipeline.realised.definitions import lgd_estimator
+from creditlake.runtime.udfs import Findings
+from creditlake.tables.lgd import LGD_DOWNTURN, LGD_MARGINS
+from creditlake.tables.parameters import PARAMETERS
+
+
+def point_estimates(
+    episodes: pd.DataFrame, settings: LgdEstimation, warnings: dict[str, str]
+) -> Findings:
+    estimator, found = lgd_estimator(settings), {}
+    methods: dict[str, dict[str, Any]] = {
+        name: asdict(_fit(settings, 0.9, episodes, replace(estimator, statistic=name)))
+        for name in STATISTICS
+    }
+    if settings.downturn and pd.notna(methods[settings.method]["value"]):
+        downturn = _downturn(episodes, settings, settings.downturn, 0.9)
+        methods["downturn"] = asdict(downturn.estimate)
+        years = ", ".join(map(str, downturn.worst_years)) or None
+        row = vars(downturn) | {"value": downturn.estimate.value, "worst_years": years}
+        found[LGD_DOWNTURN] = pd.DataFrame([row]).drop(columns="estimate")
+    if settings.margin and pd.notna(methods[settings.method]["value"]):
+        two_sided = 2 * settings.margin.confidence - 1
+        bases = {"long_run": _fit(settings, two_sided, episodes, estimator)}
+        if settings.downturn:
+            bases["downturn"] = _downturn(episodes, settings, settings.downturn, two_sided).estimate
+        judged, margins = settings.margin.model_dump(include={"data", "method"}), []
+        for basis, estimate in bases.items():
+            margin = margin_of_conservatism(estimate, **judged)
+            methods[f"{basis}_with_margin"] = {"value": margin.value, "n": estimate.n}
+            margins.append({"basis": basis, "estimate": estimate.value} | judged | asdict(margin))
+        found[LGD_MARGINS] = pd.DataFrame(margins)
+        if pd.isna(methods.get(settings.select, {"value": 0})["value"]):
+            warnings["no_margin"] = (
+                "The complete workouts are too few or too alike to give a margin, so the pooled "
+                "LGD is used. Set the segment's lgd under `assumptions` if that does not suit."
+            )
+    selected = settings.method if settings.select == "long_run" else settings.select
+    rows = [
+        {"parameter": "lgd", "method": name, "selected": name == selected} | figures
+        for name, figures in methods.items()
+    ]
+    if complete := int(episodes["complete"].sum()):
+        cures = asdict(observed_share(int(episodes["cured"].sum()), complete))
+        rows.append({"parameter": "cure_rate", "method": "observed", "selected": True} | cures)
+    return found | {PARAMETERS: pd.DataFrame(rows)}
+
+
+def _fit(
+    settings: LgdEstimation,
+    confidence: float,
+    episodes: pd.DataFrame,
+    estimator: LgdEstimator | None,
+) -> Estimate:
+    estimator = estimator or LgdEstimator()
+    resampled = settings.interval == "bootstrap" and pd.notna(estimator.value(episodes))
+    fit = bootstrap_lgd if resampled else long_run_lgd
+    return fit(episodes, estimator, confidence, settings.uncertainty.resamples, settings.seed)
+
+
+def _downturn(
+    episodes: pd.DataFrame, settings: LgdEstimation, own: DownturnSettings, confidence: float
+) -> Downturn:
+    fit = partial(_fit, settings, confidence)
+    return downturn_lgd(episodes, estimator=lgd_estimator(settings), fit=fit, **own.model_dump())

@@ -1,0 +1,1 @@
+"""The `portfolio` job: what the live book may lose in a year."""

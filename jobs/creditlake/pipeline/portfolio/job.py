@@ -1,0 +1,144 @@
+"""The `portfolio` job: expected losses, and the loss distribution of each bank and of the pool."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from creditcore import portfolio as core
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.portfolio.book import by_obligor, read_book, refuse_incomplete
+from creditlake.pipeline.portfolio.census import CENSUS
+from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
+from creditlake.pipeline.portfolio.estimates import estimate_dependence
+from creditlake.pipeline.portfolio.facilities import irb_capital, with_discounted_loss
+from creditlake.pipeline.portfolio.labels import checked_sectors, warn_of_unclassed
+from creditlake.pipeline.portfolio.measures import read_off
+from creditlake.pipeline.portfolio.methods import Method, method_for
+from creditlake.pipeline.portfolio.reduce import Reducer, Summaries, reduce_book
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import stack
+from creditlake.tables import portfolio as tables
+
+OUTPUTS = tuple(table for table in vars(tables).values() if isinstance(table, Table))
+
+_FEWEST_IN_TAIL = 50
+
+
+def execute(run: Run) -> None:
+    settings = run.conf.portfolio
+    book = read_book(run)
+    sectors, estimated = checked_sectors(run, book), estimate_dependence(run)
+    methods = {}
+    for name, model in settings.models.items():
+        with _reporting(run, name, POOLED):
+            methods[name] = method_for(model, estimated.get(name), sectors)
+        if model.kind == "monte_carlo":
+            _check_scenarios(run, name, model.scenarios)
+
+    obligors = by_obligor(book, settings.irb.segments)
+    if any(model.contributions for model in settings.models.values()):
+        obligors = run.keep(obligors)
+    reducers: list[Reducer] = [CENSUS, *(method.reducer for method in methods.values())]
+    reducers += [
+        m.counting().reducer for n, m in methods.items() if settings.models[n].nth_to_default
+    ]
+    if books := reduce_book(obligors, reducers):
+        census = books[POOLED][CENSUS]
+        if census.incomplete:
+            refuse_incomplete(run)
+        warn_of_unclassed(run, census.unclassed)
+
+    facilities = {tables.EXPECTED_LOSSES: with_discounted_loss(run, book)}
+    if settings.irb.segments:
+        facilities[tables.IRB_CAPITAL] = irb_capital(run, book)
+    # The executors write these while the driver solves the models.
+    with run.meanwhile(*(partial(run.write, *each) for each in facilities.items())):
+        totals = _write_measures(run, methods, books)
+    if totals:
+        write_contributions(run, book, obligors, totals)
+
+
+def _write_measures(
+    run: Run, methods: Mapping[str, Method], books: Mapping[str, Summaries]
+) -> list[Totals]:
+    """Solve each model for each book. Returns the totals that are to be shared out."""
+    found: defaultdict[Table, list[pd.DataFrame]] = defaultdict(list)
+    totals = []
+    for name, method in methods.items():
+        for bank, summaries in books.items():
+            if bank != POOLED or len(books) > 2:  # the pool of one bank is that bank again
+                with _reporting(run, name, bank):
+                    rows, total = _solve(run, name, method, summaries)
+                _check_ceiling(run, name, bank, rows[tables.PORTFOLIO_RISK], summaries[CENSUS].loss)
+            for table, own in rows.items():
+                found[table].append(own.assign(bank_id=bank, model=name))
+            if total is not None:
+                totals.append(replace(total, bank_id=bank))
+    for table, parts in found.items():
+        if not (stacked := stack(parts)).empty:
+            run.write(table, stacked)
+    return totals
+
+
+def _solve(
+    run: Run, name: str, method: Method, summaries: Summaries
+) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
+    settings, summary = run.conf.portfolio, summaries[method.reducer]
+    model, losses = settings.models[name], method.solve(summary)
+    rows = read_off(losses, settings, model, method, summaries)
+    if not model.contributions:
+        return rows, None
+    level = settings.contribution_level
+    figures = losses.std, losses.quantile(level), losses.expected_shortfall(level)
+    return rows, Totals(POOLED, name, method.contributor(summary), *figures)
+
+
+def _check_scenarios(run: Run, name: str, scenarios: int) -> None:
+    level = max(run.conf.portfolio.levels)
+    if (beyond := round(scenarios * (1 - level))) < _FEWEST_IN_TAIL:
+        run.warn(
+            "few_scenarios",
+            f"Model {name}: only {beyond} scenarios lie beyond the level {level}, too few even for "
+            "its standard errors. Raise scenarios.",
+        )
+
+
+def _check_ceiling(run: Run, name: str, bank: str, risk: pd.DataFrame, ceiling: float) -> None:
+    """A Poisson obligor can default twice, which shows in a small or a weak book."""
+    highest = risk["value"][risk["measure"].isin(["var", "expected_shortfall"])].max()
+    is_poisson = run.conf.portfolio.models[name].kind in ("compound_poisson", "creditrisk_plus")
+    if is_poisson and highest > ceiling:
+        run.warn(
+            "loss_above_maximum",
+            f"Model {name} gives a loss of {highest:,.0f}, but all the obligors together can lose "
+            f"only {ceiling:,.0f}: it lets each default many times. Use a copula for this book.",
+            bank,
+        )
+
+
+@contextmanager
+def _reporting(run: Run, name: str, bank: str) -> Iterator[None]:
+    """Turn the core's warnings and refusals into the run's, naming the model and the bank."""
+    where = f"portfolio.models.{name}" + ("" if bank == POOLED else f", for {bank}")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", core.CoarseGridWarning)
+            yield
+    except ValueError as error:
+        raise ConfigurationError(f"{where}: {error}") from error
+    except core.AccuracyError as error:
+        raise CreditlakeError(
+            f"{where}: {error} Meanwhile, the other models run if this one is left out."
+        ) from error
+    coarse = [each for each in caught if each.category is core.CoarseGridWarning]
+    if coarse:
+        run.warn("coarse_grid", f"Model {name}: {coarse[0].message}", bank)
+    for each in caught:
+        if each not in coarse:
+            warnings.warn(each.message, stacklevel=1)

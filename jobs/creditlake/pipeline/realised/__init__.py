@@ -1,0 +1,1 @@
+"""The `realised` job: what happened."""

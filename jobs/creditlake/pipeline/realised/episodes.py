@@ -1,0 +1,129 @@
+"""Default episodes, detected or from a bank's register, and their workout LGD."""
+
+import datetime as dt
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from creditlake.config.policy import BASE
+from creditlake.pipeline.realised.definitions import (
+    default_definition,
+    lgd_estimator,
+    quarterly_recovery,
+    workout_terms,
+)
+from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel
+from creditlake.pipeline.realised.variants import Variant, Variants
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_bucket, by_cell
+from creditlake.tables.inputs import CASHFLOWS, FACILITIES
+from creditlake.tables.lgd import (
+    EFFECTIVE_RECOVERY,
+    LGD_POLICY_GRID,
+    RECOVERY_ACCOUNTS,
+    RECOVERY_CURVES,
+)
+from creditlake.tables.realised import EPISODES
+
+OUTPUTS = (EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY)
+
+_FOUND = (
+    "bank_id string, facility_id string, obligor_id string, segment string, default_date date, "
+    "end_date date, outcome string, ead double, cure_balance double, already_in_default boolean, "
+    "definition long"
+)
+_SUMMARISED = (
+    *("segment", "variant", "default_date", "cured", "complete", "ead", "lgd"),
+    *("discounting", "cost_share", "recoveries"),
+)
+
+
+def write_episodes(run: Run, panel: Panel) -> DataFrame:
+    """Write `episodes`, its recovery curves and the policy grid, and return its rows."""
+    with_flows = run.banks_with(CASHFLOWS)
+    banks = sorted({*panel.last_months, *panel.registered_banks})
+    for bank in sorted(set(banks) - set(with_flows)):
+        run.warn(
+            "no_cashflows",
+            "No cashflows were sent, so every default that did not cure shows a total loss. Send "
+            "them, or set the segment's lgd under `assumptions`.",
+            bank,
+        )
+    variants = _variants(run, banks or list(run.conf.banks))
+    every = run.keep(_worked_out(run, panel, variants))
+    episodes = every.where(F.col("variant") == BASE).select(*EPISODES.names)
+    run.write(EPISODES, episodes)
+
+    counted = every.where(F.isnull("excluded")).select(*FACILITY, *_SUMMARISED)
+    for table, rows in by_cell(
+        run, counted, [*FACILITY, "default_date"], variants.summarise
+    ).items():
+        run.write(table, rows)
+    if run.has(RECOVERY_ACCOUNTS):
+        run.write(EFFECTIVE_RECOVERY, quarterly_recovery(run))
+    return episodes
+
+
+def _variants(run: Run, banks: list[str]) -> Variants:
+    named = {
+        name: Variant(
+            default_definition(policy),
+            workout_terms(run, policy, banks),
+            costs_from_accounts=policy.lgd.effective_recovery == "accounts",
+        )
+        for name, policy in run.conf.policy.variants().items()
+    }
+    return Variants(named, run.conf.as_of, lgd_estimator(run.conf.parameters.lgd))
+
+
+def _worked_out(run: Run, panel: Panel, variants: Variants) -> DataFrame:
+    """The episodes of every variant, from one pass over the history and one over the flows."""
+    history = panel.history.where(~F.col("bank_id").isin(*panel.registered_banks))
+    history = history.drop("credit_limit", "rating")
+    found = by_bucket([history], OBLIGOR, variants.detect, _FOUND, panel.buckets)
+    found = found.withColumn("registered", F.lit(False))
+    if panel.register is not None:
+        found = found.unionByName(_registered(panel, panel.register, run.conf.as_of))
+    if any(p.lgd.discounting == "contract" for p in run.conf.policy.variants().values()):
+        rates = run.read(FACILITIES).select(*FACILITY, "interest_rate")
+        found = found.join(rates, FACILITY, "left")
+    else:
+        found = found.withColumn("interest_rate", F.lit(None).cast("double"))
+    rejected = panel.facilities.where("suspect").select(*FACILITY, "rejected_rows")
+    flows = run.read(CASHFLOWS).where(F.col("date") <= F.lit(run.conf.as_of))
+    return by_bucket(
+        [found.join(rejected, FACILITY, "inner"), flows.join(rejected, FACILITY, "left_semi")],
+        FACILITY,
+        variants.work_out,
+        EPISODES.spark_schema(*EPISODES.names).add("variant", "string").add("recoveries", "binary"),
+        panel.buckets,
+    )
+
+
+def _registered(panel: Panel, register: DataFrame, as_of: dt.date) -> DataFrame:
+    """The register as it stood at `as_of`: an outcome that came later is still open."""
+    ends_later = F.coalesce(F.col("end_date") > F.lit(as_of), F.lit(False))
+    is_open = ends_later | (F.col("outcome") == "open")
+    balances = panel.history.select(
+        *FACILITY,
+        F.col("date").alias("end_month"),
+        F.greatest("drawn", F.lit(0.0)).alias("cure_balance"),
+    )
+    return (
+        register.join(panel.facilities, FACILITY, "inner")
+        .withColumn("end_month", F.last_day("end_date"))
+        .join(balances, [*FACILITY, "end_month"], "left")
+        .select(
+            *FACILITY,
+            "obligor_id",
+            "segment",
+            "default_date",
+            F.when(~is_open, F.col("end_date")).alias("end_date"),
+            F.when(is_open, "open").otherwise(F.col("outcome")).alias("outcome"),
+            "ead",
+            "cure_balance",
+            F.lit(False).alias("already_in_default"),
+            F.lit(-1).alias("definition"),
+            F.lit(True).alias("registered"),
+        )
+    )

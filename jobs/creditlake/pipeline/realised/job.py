@@ -1,0 +1,21 @@
+"""The `realised` job: episodes with their LGD and LEQ, default counts, and the live book."""
+
+from creditlake.pipeline.realised import book, episodes, leq
+from creditlake.pipeline.realised.panel import read_panel
+from creditlake.runtime.run import NothingToDo, Run
+from creditlake.tables.inputs import BALANCES, DEFAULTS
+from creditlake.tables.realised import DEFAULT_COUNTS, LIVE_BOOK
+
+OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, LIVE_BOOK)
+
+
+def execute(run: Run) -> None:
+    if not (run.has(BALANCES) or run.has(DEFAULTS)):
+        raise NothingToDo("no bank has sent balances or defaults")
+    panel = read_panel(run)
+    found = episodes.write_episodes(run, panel)
+    with run.meanwhile(
+        lambda: run.write(DEFAULT_COUNTS, book.default_counts(panel, found)),
+        lambda: run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end)),
+    ):
+        leq.write_observations(run, panel, found)

@@ -1,0 +1,27 @@
+"""The job's steps: the tables, and then the page, which shows them with the other jobs'."""
+
+from creditlake.pipeline.report import comparison
+from creditlake.pipeline.report.location import save_report
+from creditlake.pipeline.report.page import render
+from creditlake.pipeline.report.quality import bank_quality
+from creditlake.pipeline.report.results import Results
+from creditlake.pipeline.report.sections import SECTIONS
+from creditlake.runtime.run import Run
+from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY, RECOVERY_SPREAD
+
+MAKERS = {
+    BANK_COMPARISON: comparison.bank_comparison,
+    BANK_BOOKS: comparison.bank_books,
+    RECOVERY_SPREAD: comparison.recovery_spread,
+    BANK_QUALITY: bank_quality,
+}
+OUTPUTS = tuple(MAKERS)
+
+
+def execute(run: Run) -> None:
+    results = Results(run)
+    for table, make in MAKERS.items():
+        rows = results.made[table] = make(results).reindex(columns=table.names)
+        if not rows.empty:
+            run.write(table, rows)
+    save_report(run, render(results, [section(results) for section in SECTIONS]))

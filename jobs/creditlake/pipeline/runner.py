@@ -1,0 +1,184 @@
+"""Running jobs in order, and keeping the record of it."""
+
+from __future__ import annotations
+
+import datetime as dt
+import importlib
+import json
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+
+import pandas as pd
+
+from creditlake.config import Configuration
+from creditlake.engines.tuning import Engine
+from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.lake.access import Lake
+from creditlake.lake.declarations import POOLED
+from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
+from creditlake.pipeline.catalog import register_tables
+from creditlake.pipeline.jobs import NEEDS, jobs_in_order
+from creditlake.runtime.run import NothingToDo, Run
+from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
+from creditlake.tables import all_tables, input_tables
+
+
+def progress(message: str) -> None:
+    print(f"{message}\n", end="", file=sys.stderr, flush=True)  # one write, whatever the thread
+
+
+def open_lake(conf: Configuration) -> Lake:
+    return Lake(conf.lake, Engine(conf.spark))
+
+
+def new_run_id() -> str:
+    return f"{_now():%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}"
+
+
+def run_jobs(
+    conf: Configuration,
+    only: Sequence[str] = (),
+    say: Callable[[str], None] = progress,
+) -> str:
+    """Run every job, or those in `only`, and return the run's id."""
+    jobs = jobs_in_order(only)
+    engine = Engine(conf.spark)
+    lake = Lake(conf.lake, engine)
+    run_id = new_run_id()
+    refusals: dict[str, CreditlakeError] = {}
+
+    def foresee(added: int) -> None:
+        if len(jobs) > 1 and (stored := lake.count_rows(input_tables())) is not None:
+            engine.start_early(stored + added)
+
+    with engine, lake.locked(conf.lock_wait_seconds, say):
+        if lake.check_format() is None:
+            row = {"format_version": FORMAT_VERSION, "package_version": version("creditlake")}
+            lake.append(LAKE_FORMAT, pd.DataFrame([row]))
+        say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
+        for job in jobs:
+            run = Run(conf, run_id, lake, engine, say, foresee=foresee)
+            engine.expect_rows(lake.count_rows(input_tables()) if NEEDS[job] else None)
+            try:
+                _check_earlier_jobs(job, run)
+                run_job(job, run)
+            except CreditlakeError as error:
+                if not refusals:
+                    raise
+                raise _as_one([*refusals.values(), error]) from error
+            finally:
+                engine.restore()
+            refusals |= run.refusals
+            if len(refusals) == len(conf.banks):
+                break
+        if conf.spark.catalog:
+            register_tables(engine(), lake, conf.spark.catalog, say)
+    if refusals:
+        refusal = _as_one(list(refusals.values()))
+        if len(refusals) < len(conf.banks):
+            refusal.refused_banks = tuple(refusals)
+        raise refusal
+    return run_id
+
+
+def run_job(job: str, run: Run) -> None:
+    """Execute one job, and record it in `runs` however it ends."""
+    started = _now()
+    run.say(f"{job} ...")
+    _set_status(job, run, "running")
+    status, message = "failed", None
+    try:
+        module = importlib.import_module(f"creditlake.pipeline.{job}.job")
+        try:
+            module.execute(run)
+            outcome = "done"
+        except NothingToDo as reason:
+            outcome, message = "skipped", str(reason)
+        # What an earlier run wrote and this one has not would pass for current.
+        for table in module.OUTPUTS:
+            if table.name not in run.written and run.has(table):
+                run.write(table, pd.DataFrame())
+        for bank, error in run.refusals.items():
+            outcome, message = "refused", "\n".join(map(str, run.refusals.values()))
+            run.warn(
+                "delivery_refused",
+                f"{error} Results rest on what the lake already held for this bank, if anything.",
+                bank,
+            )
+        status = outcome
+    except Exception as error:
+        message = str(error)[:4000]
+        raise
+    finally:
+        run.release()
+        _record(job, run, started, status, message)
+    seconds = (_now() - started).total_seconds()
+    run.say(
+        f"{job} skipped: {message}" if status == "skipped" else f"{job} ended in {seconds:.1f} s"
+    )
+
+
+def _check_earlier_jobs(job: str, run: Run) -> None:
+    """Refuse to build on tables that are missing or half written, and warn of outdated ones."""
+    if not NEEDS[job]:
+        return
+    states = run.lake.fetch(JOB_STATUS, {}).sort_values("changed_at")
+    # Inputs serve every date and scenario, so the latest ingest of any of them is what counts.
+    is_own = (states["as_of"].dt.date == run.conf.as_of) & (states["scenario"] == run.conf.scenario)
+    states = states[is_own | (states["job"] == "ingest")]
+    latest = {row.job: row for row in states.itertuples()}
+    for earlier in NEEDS[job]:
+        state = latest.get(earlier)
+        if state is None:
+            where = f"for as_of {run.conf.as_of} and scenario {run.conf.scenario}"
+            fault = f"has not run {'on this lake' if earlier == 'ingest' else where}"
+        elif state.status in ("running", "failed"):
+            fault = "did not finish, so its tables may be half written"
+        else:
+            newer = [
+                n for n in NEEDS[earlier] if n in latest and latest[n].changed_at > state.changed_at
+            ]
+            if newer and newer != ["ingest"]:
+                run.warn("outdated", f"{newer[-1]} ran again after {earlier}. Run {earlier} again.")
+            continue
+        raise ConfigurationError(
+            f"{job} builds on {earlier}, which {fault}. Add --only {earlier}, or run every job."
+        )
+
+
+def _set_status(job: str, run: Run, status: str) -> None:
+    row = pd.DataFrame([{"bank_id": POOLED, "job": job, "status": status, "changed_at": _now()}])
+    run.lake.replace(JOB_STATUS, run.stamped(row), {**run.own_results, "job": [job]})
+
+
+def _record(job: str, run: Run, started: dt.datetime, status: str, message: str | None) -> None:
+    own = {**run.own_results, "job": [job]}
+    if run.warnings or run.lake.holds(WARNINGS, own):
+        run.lake.replace(WARNINGS, run.stamped(pd.DataFrame(run.warnings).assign(job=job)), own)
+    row = {
+        "job": job,
+        "status": status,
+        "message": message,
+        "started_at": started,
+        "finished_at": _now(),
+        # Spark's settings change no figure, and may hold credentials.
+        "configuration": run.conf.model_dump_json(exclude={"spark"}, by_alias=True),
+        "package_version": version("creditlake"),
+        "table_versions": json.dumps(run.versions_read, sort_keys=True),
+        "versions_written": json.dumps(
+            {name: run.lake.version(all_tables()[name]) for name in sorted(run.written)}
+        ),
+    }
+    run.lake.append(RUNS, run.stamped(pd.DataFrame([row])))
+    _set_status(job, run, status)
+
+
+def _as_one(errors: Sequence[CreditlakeError]) -> CreditlakeError:
+    """Every message, under the exit status of the first."""
+    return type(errors[0])("\n".join(map(str, errors)))
+
+
+def _now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)

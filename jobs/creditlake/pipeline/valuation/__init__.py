@@ -1,0 +1,1 @@
+"""The `valuation` job: what collateral and loans are worth."""
