@@ -21,7 +21,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 docs: $(READY)
-	$(BIN)/python -m creditlake.tables > docs/tables.md
+	$(BIN)/python -m creditlake.pipeline.table_reference > docs/tables.md
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'

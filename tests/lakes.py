@@ -5,9 +5,9 @@ import datetime as dt
 import pandas as pd
 
 from creditlake.config import parse_configuration
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import _record, _set_status, new_run_id, open_lake
 from creditlake.runtime.run import Run
-from creditlake.tables import all_tables
 
 
 def configure(folder, banks=("alpha",), as_of="2024-12-31", **settings):

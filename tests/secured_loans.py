@@ -5,10 +5,10 @@ import datetime as dt
 import pandas as pd
 
 from creditlake.config.valuation import Valuation
+from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation.loans import value_loans
 from creditlake.pipeline.valuation.market import Market
 from creditlake.pipeline.valuation.properties import value_collateral
-from creditlake.tables.valuation_inputs import COLLATERAL, LOANS
 
 TODAY = dt.date(2024, 12, 31)
 LOAN = {

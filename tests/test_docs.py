@@ -1,16 +1,16 @@
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from creditlake.pipeline.table_reference import reference
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_table_reference_is_what_the_declarations_give():
-    written = subprocess.check_output([sys.executable, "-m", "creditlake.tables"], encoding="utf-8")
+    written = reference() + "\n"
     assert (ROOT / "docs" / "tables.md").read_text("utf-8") == written, "run `make docs`"
 
 

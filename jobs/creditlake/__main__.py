@@ -3,7 +3,7 @@
 import sys
 
 if __name__ == "__main__":
-    # Run as a file, this folder leads the path, and `settings` or `tools` would hide other packages.
+    # Run as a file, this folder leads the path, where its `tools` could hide another package.
     if not __package__ and not sys.flags.safe_path:
         del sys.path[0]
 

@@ -11,8 +11,8 @@ import pytest
 
 from creditlake.config import load_configuration
 from creditlake.pipeline.jobs import NEEDS
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import run_jobs
-from creditlake.tables import all_tables
 from tests.lakes import stored
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import open_lake
-from creditlake.tables import all_tables
 from tests.lakes import stored
 
 

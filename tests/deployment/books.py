@@ -15,7 +15,7 @@ import yaml
 
 from creditlake.demo.book import simulate_bank
 from creditlake.lake.access import Lake
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 
 ROOT = Path(__file__).resolve().parents[2]
 SPARK_BIN = Path(pyspark.__file__).parent / "bin"

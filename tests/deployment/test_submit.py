@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import creditlake
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 from tests.deployment.books import (
     PATIENCE,
     QUICK_JVM,

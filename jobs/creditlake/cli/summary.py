@@ -13,14 +13,14 @@ from rich.text import Text
 from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.location import report_location
+from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
 from creditlake.pipeline.runner import open_lake
+from creditlake.pipeline.valuation.tables import VALUATION_TOTALS
 from creditlake.runtime.tables import WARNINGS
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.portfolio import PORTFOLIO_RISK
-from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
-from creditlake.tables.valuation import VALUATION_TOTALS
 from creditlake.tools.printing import visible
 
 Written = Callable[[Table], pd.DataFrame]

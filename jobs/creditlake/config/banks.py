@@ -10,10 +10,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from creditlake.lake.declarations import declared_in
+from creditlake.pipeline.ingest import tables as own_tables
+from creditlake.pipeline.ingest.tables.history import FACILITIES, REJECTED_FACILITIES
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.settings import Location, Section, Share
-from creditlake.tables import all_tables
-from creditlake.tables.inputs import FACILITIES, REJECTED_FACILITIES
-from creditlake.tables.quality import DELIVERED_FILES
 
 
 def _encoding(name: str) -> str:
@@ -126,7 +127,7 @@ class Bank(DeliveryFormat):
     def _known_names(cls, tables: dict[str, SentTable]) -> dict[str, SentTable]:
         inputs = {
             name: table
-            for name, table in all_tables().items()
+            for name, table in declared_in(own_tables).items()
             if table.kind == "input" and table not in (REJECTED_FACILITIES, DELIVERED_FILES)
         }
         for name, settings in tables.items():

@@ -3,7 +3,7 @@
 from creditcore.defaults import DefaultDefinition, find_episodes
 from creditlake.demo.book import GRADES, MONTHS
 from creditlake.demo.plan import Demo
-from creditlake.tables.inputs import DEFAULTS, EXPOSURES
+from creditlake.pipeline.ingest.tables.history import DEFAULTS, EXPOSURES
 
 _PDS = dict(zip(GRADES, [0.03, 0.06, 0.1, 0.15, 0.3], strict=True))
 _LGDS = {"mortgage": 0.08, "consumer": 0.45, "credit_line": 0.45}

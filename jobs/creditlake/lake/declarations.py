@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -88,3 +89,9 @@ class Table:
             pa.field(c.name, types[c.type], metadata={"comment": c.comment})
             for c in self.stored_columns
         )
+
+
+def declared_in(module: ModuleType) -> dict[str, Table]:
+    """The tables of a module, or of the modules that a package lists in `__all__`, by name."""
+    parts = [module, *(getattr(module, name) for name in getattr(module, "__all__", ()))]
+    return {t.name: t for part in parts for t in vars(part).values() if isinstance(t, Table)}

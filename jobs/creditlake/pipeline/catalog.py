@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.files import qualified
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

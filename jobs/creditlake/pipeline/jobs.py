@@ -1,7 +1,10 @@
 """The jobs, in the order in which they run."""
 
 import difflib
+import importlib
 from collections.abc import Sequence
+from types import ModuleType
+from typing import Literal
 
 from creditlake.errors import ConfigurationError
 
@@ -13,7 +16,11 @@ NEEDS: dict[str, tuple[str, ...]] = {
     "valuation": ("ingest", "parameters"),
     "report": ("ingest",),
 }
-"""Each job, which is a module of this package, with those whose tables it cannot do without."""
+"""Each job, which is a folder here, with those whose tables it cannot do without."""
+
+
+def part_of(job: str, part: Literal["settings", "tables", "job"]) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{job}.{part}")
 
 
 def jobs_in_order(only: Sequence[str]) -> list[str]:

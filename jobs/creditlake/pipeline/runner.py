@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import importlib
 import json
 import sys
 import uuid
@@ -19,10 +18,10 @@ from creditlake.lake.access import Lake
 from creditlake.lake.declarations import POOLED
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.pipeline.catalog import register_tables
-from creditlake.pipeline.jobs import NEEDS, jobs_in_order
+from creditlake.pipeline.jobs import NEEDS, jobs_in_order, part_of
+from creditlake.pipeline.lake_tables import all_tables, input_tables
 from creditlake.runtime.run import NothingToDo, Run
 from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
-from creditlake.tables import all_tables, input_tables
 
 
 def progress(message: str) -> None:
@@ -90,7 +89,7 @@ def run_job(job: str, run: Run) -> None:
     _set_status(job, run, "running")
     status, message = "failed", None
     try:
-        module = importlib.import_module(f"creditlake.pipeline.{job}.job")
+        module = part_of(job, "job")
         try:
             module.execute(run)
             outcome = "done"

@@ -46,9 +46,9 @@ def call_an_obligor(conf):
     """
     from pyspark.sql import functions as F
 
+    from creditlake.pipeline.ingest.tables.history import BALANCES, CASHFLOWS, FACILITIES
+    from creditlake.pipeline.realised.tables.defaults import EPISODES
     from creditlake.pipeline.runner import open_lake, run_jobs
-    from creditlake.tables.inputs import BALANCES, CASHFLOWS, FACILITIES
-    from creditlake.tables.realised import EPISODES
 
     conf = load_configuration(Path(conf))
     spark, lake = spark_session(conf.spark), open_lake(conf)

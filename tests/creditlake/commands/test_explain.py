@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from deltalake import DeltaTable
 
+from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.runner import open_lake, run_jobs
-from creditlake.tables.inputs import FACILITIES
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, month_ends, store_inputs, stored
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, QueryBuilder
 
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 from tests.commands import creditlake
 from tests.lakes import stored
 

@@ -10,11 +10,11 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from creditlake.config import load_configuration
+from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.tables import RUNS
-from creditlake.tables import all_tables
-from creditlake.tables.portfolio import PORTFOLIO_RISK
 from creditlake.tools.repeat.comparison import compare
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_inputs, stored

@@ -8,8 +8,8 @@ import sys
 import pandas as pd
 import pytest
 
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import open_lake
-from creditlake.tables import all_tables
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_inputs
 

@@ -8,8 +8,8 @@ import pytest
 
 from creditcore.defaults import find_episodes
 from creditcore.lgd import WorkoutTerms, workout_lgd
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.realised.definitions import default_definition
-from creditlake.tables import all_tables
 from creditlake.tools.explain.account import Account
 from creditlake.tools.explain.story import tell
 from creditlake.tools.explain.text import write_story

@@ -9,8 +9,8 @@ import pytest
 from deltalake import DeltaTable
 
 from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.ingest.tables.history import BALANCES
 from creditlake.pipeline.runner import open_lake, run_jobs
-from creditlake.tables.inputs import BALANCES
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet, workbook
 
 ODD = "O'Brien & Co"

@@ -16,10 +16,10 @@ from creditlake.pipeline.parameters.lgd import OUTPUTS
 from creditlake.pipeline.parameters.lgd.cell import CellEstimator
 from creditlake.pipeline.parameters.lgd.models import SCORERS
 from creditlake.pipeline.parameters.lgd.scoring import score
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.lgd import LGD_BACKTESTS, LGD_MODELS
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, stack
-from creditlake.tables.lgd import LGD_BACKTESTS, LGD_MODELS
-from creditlake.tables.parameters import PARAMETERS
 from tests.creditcore.lgd.samples import workouts
 
 AS_OF = dt.date(2024, 12, 31)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from creditlake.lake.declarations import Table
-from creditlake.tables import lgd
+from creditlake.pipeline.parameters.tables import lgd
 from tests.lakes import stored
 
 

@@ -11,11 +11,11 @@ from deltalake import DeltaTable
 from creditlake import CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.format import LAKE_FORMAT
+from creditlake.pipeline.ingest.tables.history import EXPOSURES
+from creditlake.pipeline.ingest.tables.quality import PENDING_WRITES
+from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.runner import _now, _record, open_lake
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import EXPOSURES
-from creditlake.tables.portfolio import PORTFOLIO_RISK
-from creditlake.tables.quality import PENDING_WRITES
 from creditlake.tools.maintain.plan import carry_out, plan_maintenance
 from tests.commands import creditlake
 from tests.lakes import configure

@@ -7,14 +7,14 @@ import pytest
 from creditcore import portfolio as core
 from creditcore.portfolio import _loss
 from creditlake.errors import ConfigurationError, CreditlakeError
+from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.pipeline.portfolio.book import by_obligor, read_book
 from creditlake.pipeline.portfolio.job import OUTPUTS, execute
 from creditlake.pipeline.portfolio.methods import method_for
 from creditlake.pipeline.portfolio.reduce import reduce_book
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.pipeline.runner import _set_status, open_lake, run_jobs
 from creditlake.runtime.run import Run
-from creditlake.tables.parameters import LIVE_PARAMETERS
-from creditlake.tables.realised import DEFAULT_COUNTS
 from tests.creditcore.portfolio.references import PAPER_EXPOSURE, PAPER_PD
 from tests.lakes import configure, month_ends, store_inputs, stored
 

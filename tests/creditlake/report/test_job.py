@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from creditlake.errors import ConfigurationError, QualityGateError
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.report.location import report_location
 from creditlake.pipeline.runner import open_lake, run_jobs
-from creditlake.tables import all_tables
-from creditlake.tables.quality import DELIVERED_FILES
 from tests.deliveries import FACILITIES, HEADER, deliver, month
 from tests.lakes import configure, store_inputs, store_results, stored
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from creditchecks import Suite, history, recoveries
 from creditchecks import valuation as valuation_checks
 from creditlake.lake.declarations import Table
-from creditlake.tables import inputs, lgd, valuation_inputs
+from creditlake.pipeline.ingest.tables import history as inputs
+from creditlake.pipeline.ingest.tables import recoveries as recovery_inputs
+from creditlake.pipeline.ingest.tables import valuation as valuation_inputs
 
 SUBJECTS = ("facility_id", "loan_id")
 
@@ -70,9 +72,9 @@ INPUTS = (
     Input(inputs.CASHFLOWS, history.CASHFLOWS, money=("amount",), period="date", is_history=True),
     Input(inputs.DEFAULTS, history.DEFAULTS, money=("ead",), is_history=True),
     Input(inputs.EXPOSURES, history.EXPOSURES, money=("ead",), labels=("sector",)),
-    Input(lgd.REFERENCE_RATES, recoveries.REFERENCE_RATES),
+    Input(recovery_inputs.REFERENCE_RATES, recoveries.REFERENCE_RATES),
     Input(
-        lgd.RECOVERY_ACCOUNTS,
+        recovery_inputs.RECOVERY_ACCOUNTS,
         recoveries.RECOVERY_ACCOUNTS,
         money=("recoveries", "costs"),
         month_end=("date",),

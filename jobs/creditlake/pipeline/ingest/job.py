@@ -22,9 +22,14 @@ from creditlake.pipeline.ingest.storing.input_tables import (
     store_tables,
 )
 from creditlake.pipeline.ingest.storing.journal import undo_unfinished, undoable
+from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
+from creditlake.pipeline.ingest.tables.quality import (
+    DELIVERED_FILES,
+    QUALITY_RESULTS,
+    QUARANTINE,
+    RECONCILIATION,
+)
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import REJECTED_FACILITIES
-from creditlake.tables.quality import DELIVERED_FILES, QUALITY_RESULTS, QUARANTINE, RECONCILIATION
 
 Result = dict[str, Any]
 

@@ -14,10 +14,10 @@ from pyspark.sql.pandas.functions import pandas_udf
 from creditcore.ead import exposure_at_default
 from creditlake.pipeline.parameters import leq, lgd, pd
 from creditlake.pipeline.parameters.selection import select_estimates
+from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS, PARAMETERS
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
 from creditlake.runtime.run import NothingToDo, Run
 from creditlake.runtime.udfs import stack
-from creditlake.tables.parameters import LIVE_PARAMETERS, PARAMETERS
-from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
 
 _ESTIMATORS = (pd, leq, lgd)  # an LGD model may take the exposure as a driver
 OUTPUTS = (PARAMETERS, LIVE_PARAMETERS, *(table for m in _ESTIMATORS for table in m.OUTPUTS))

@@ -13,8 +13,8 @@ from pyspark.sql import functions as F
 from creditcore.ead import Driver
 from creditlake.config.risk_drivers import RiskDriver
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import FACILITIES
 
 FACILITY = ["bank_id", "facility_id"]
 

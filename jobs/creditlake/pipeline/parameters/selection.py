@@ -8,8 +8,8 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.runtime.run import Run
-from creditlake.tables.parameters import PARAMETERS
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from functools import reduce
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.live import read_live_parameters
+from creditlake.pipeline.ingest.tables.history import BALANCES, EXPOSURES
+from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
+from creditlake.pipeline.parameters.tables.live import read_live_parameters
 from creditlake.runtime.run import NothingToDo, Run
-from creditlake.tables.inputs import BALANCES, EXPOSURES
-from creditlake.tables.parameters import LIVE_PARAMETERS
 
 NO_SECTOR = "unspecified"
 SEPARATOR = "\x1f"

@@ -13,8 +13,8 @@ from pyspark.sql import functions as F
 from creditcore import portfolio as core
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.methods import Contributor
+from creditlake.pipeline.portfolio.tables import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
 from creditlake.runtime.run import Run
-from creditlake.tables.portfolio import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
 
 _BOOK = ["bank_id", "model"]
 _CELL = ["member_bank_id", "segment"]

@@ -8,9 +8,9 @@ from creditlake.config.portfolio import Copula, Gaussian
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.methods import COPULAS
+from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.runtime.run import Run
-from creditlake.tables.portfolio import DEPENDENCE_ESTIMATES
-from creditlake.tables.realised import DEFAULT_COUNTS
 
 _ENOUGH_YEARS = 10
 

@@ -10,9 +10,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore import portfolio as core
+from creditlake.pipeline.ingest.tables.history import FACILITIES
+from creditlake.pipeline.portfolio.tables import IRB_CAPITAL
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import FACILITIES
-from creditlake.tables.portfolio import IRB_CAPITAL
 
 
 def with_discounted_loss(run: Run, book: DataFrame) -> DataFrame:

@@ -12,6 +12,7 @@ import pandas as pd
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.portfolio import tables
 from creditlake.pipeline.portfolio.book import by_obligor, read_book, refuse_incomplete
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
@@ -23,7 +24,6 @@ from creditlake.pipeline.portfolio.methods import Method, method_for
 from creditlake.pipeline.portfolio.reduce import Reducer, Summaries, reduce_book
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
-from creditlake.tables import portfolio as tables
 
 OUTPUTS = tuple(table for table in vars(tables).values() if isinstance(table, Table))
 

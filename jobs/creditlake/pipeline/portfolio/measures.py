@@ -13,7 +13,7 @@ from creditlake.lake.declarations import Table
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.methods import Method
 from creditlake.pipeline.portfolio.reduce import Summaries
-from creditlake.tables.portfolio import (
+from creditlake.pipeline.portfolio.tables import (
     LOSS_CHECKS,
     LOSS_DISTRIBUTION,
     NTH_TO_DEFAULT,

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.pipeline.realised.panel import FACILITY, Panel
-from creditlake.tables.realised import LIVE_BOOK
+from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 
 
 def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from creditlake.config.lgd import LgdEstimation
 from creditlake.config.policy import Definitions
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS, REFERENCE_RATES
 from creditlake.runtime.run import Run
-from creditlake.tables.lgd import RECOVERY_ACCOUNTS, REFERENCE_RATES
 
 
 def default_definition(policy: Definitions) -> DefaultDefinition:
@@ -46,7 +46,7 @@ def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, 
                     "`reference_rates`, or set policy.lgd.reference_rates for all banks."
                 )
     if policy.lgd.discounting == "zero_curve" and policy.lgd.curve:
-        from creditlake.quotes import fitted_zero_rates
+        from creditlake.pipeline.ingest.tables.quotes import fitted_zero_rates
 
         for bank, zero_rates in fitted_zero_rates(run, policy.lgd.curve, banks).items():
             own[bank]["zero_rates"] = zero_rates

@@ -6,6 +6,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.config.policy import BASE
+from creditlake.pipeline.ingest.tables.history import CASHFLOWS, FACILITIES
+from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS
 from creditlake.pipeline.realised.definitions import (
     default_definition,
     lgd_estimator,
@@ -13,17 +15,15 @@ from creditlake.pipeline.realised.definitions import (
     workout_terms,
 )
 from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel
+from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.recoveries import (
+    EFFECTIVE_RECOVERY,
+    LGD_POLICY_GRID,
+    RECOVERY_CURVES,
+)
 from creditlake.pipeline.realised.variants import Variant, Variants
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import by_bucket, by_cell
-from creditlake.tables.inputs import CASHFLOWS, FACILITIES
-from creditlake.tables.lgd import (
-    EFFECTIVE_RECOVERY,
-    LGD_POLICY_GRID,
-    RECOVERY_ACCOUNTS,
-    RECOVERY_CURVES,
-)
-from creditlake.tables.realised import EPISODES
 
 OUTPUTS = (EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY)
 

@@ -1,10 +1,10 @@
 """The `realised` job: episodes with their LGD and LEQ, default counts, and the live book."""
 
+from creditlake.pipeline.ingest.tables.history import BALANCES, DEFAULTS
 from creditlake.pipeline.realised import book, episodes, leq
 from creditlake.pipeline.realised.panel import read_panel
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, LIVE_BOOK
 from creditlake.runtime.run import NothingToDo, Run
-from creditlake.tables.inputs import BALANCES, DEFAULTS
-from creditlake.tables.realised import DEFAULT_COUNTS, LIVE_BOOK
 
 OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, LIVE_BOOK)
 

@@ -10,10 +10,10 @@ from creditcore.defaults import obligor_defaults
 from creditcore.ead import leq_observations, merge_lines
 from creditlake.config.leq import LeqPolicy
 from creditlake.pipeline.realised.panel import OBLIGOR, Panel
+from creditlake.pipeline.realised.tables.defaults import OBLIGOR_DEFAULTS
+from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import by_bucket
-from creditlake.tables.leq import LEQ_OBSERVATIONS
-from creditlake.tables.realised import OBLIGOR_DEFAULTS
 
 OUTPUTS = (LEQ_OBSERVATIONS, OBLIGOR_DEFAULTS)
 

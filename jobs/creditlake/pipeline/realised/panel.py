@@ -7,9 +7,14 @@ from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
 from creditlake.config.policy import Policy
+from creditlake.pipeline.ingest.tables.history import (
+    BALANCES,
+    DEFAULTS,
+    FACILITIES,
+    REJECTED_FACILITIES,
+)
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import bucket_count
-from creditlake.tables.inputs import BALANCES, DEFAULTS, FACILITIES, REJECTED_FACILITIES
 
 FACILITY = ["bank_id", "facility_id"]
 OBLIGOR = ["bank_id", "obligor_id"]

@@ -20,9 +20,9 @@ from creditcore.lgd import (
 )
 from creditlake.config.policy import BASE
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings
-from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from creditcore.peers import peer_scores
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.portfolio.tables import EXPECTED_LOSSES
+from creditlake.pipeline.realised.tables.recoveries import EFFECTIVE_RECOVERY
 from creditlake.pipeline.report.results import Results, with_pools
-from creditlake.tables.lgd import EFFECTIVE_RECOVERY
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.portfolio import EXPECTED_LOSSES
 
 _CELL = ["segment", "parameter"]
 _BOOKS = """

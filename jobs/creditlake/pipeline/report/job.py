@@ -6,8 +6,13 @@ from creditlake.pipeline.report.page import render
 from creditlake.pipeline.report.quality import bank_quality
 from creditlake.pipeline.report.results import Results
 from creditlake.pipeline.report.sections import SECTIONS
+from creditlake.pipeline.report.tables import (
+    BANK_BOOKS,
+    BANK_COMPARISON,
+    BANK_QUALITY,
+    RECOVERY_SPREAD,
+)
 from creditlake.runtime.run import Run
-from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY, RECOVERY_SPREAD
 
 MAKERS = {
     BANK_COMPARISON: comparison.bank_comparison,

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.ingest.tables.history import BALANCES
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES, QUALITY_RESULTS
+from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.inputs import BALANCES
-from creditlake.tables.quality import DELIVERED_FILES, QUALITY_RESULTS
-from creditlake.tables.realised import EPISODES
-from creditlake.tables.report import BANK_QUALITY
+from creditlake.pipeline.report.tables import BANK_QUALITY
 
 _DEFAULTS = ["defaults", "defaults_excluded", "defaults_open"]
 _SUMMED = ["rows_sent", "rows_quarantined", "rules_failed", *_DEFAULTS, "months_missing"]

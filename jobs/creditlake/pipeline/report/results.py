@@ -8,13 +8,13 @@ import pandas as pd
 from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.pipeline.jobs import NEEDS
 from creditlake.runtime.past_runs import past_jobs
 from creditlake.runtime.reductions import Slice, reduce_rows
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
 from creditlake.runtime.udfs import stack
-from creditlake.tables.quality import DELIVERED_FILES
 
 _SOURCES = [job for job in NEEDS if job not in ("ingest", "report")]
 _GRAVE = ("delivery_refused", "outdated", "unfinished")

@@ -8,11 +8,11 @@ import pandas as pd
 
 from creditcore.curves import CurveFit
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.tables.quotes import Named, Quotes, curve_quotes
 from creditlake.pipeline.valuation.market import Rates
 from creditlake.pipeline.valuation.rows import SmallTables
-from creditlake.quotes import Named, Quotes, curve_quotes
+from creditlake.pipeline.valuation.tables import BOND_YIELDS, CURVE_FITS, DISCOUNT_CURVES
 from creditlake.runtime.run import Run
-from creditlake.tables.valuation import BOND_YIELDS, CURVE_FITS, DISCOUNT_CURVES
 
 
 def fit_curves(run: Run) -> dict[Named, Rates]:

@@ -10,12 +10,18 @@ from creditcore.curves import Curve
 from creditcore.ratings import HazardCurve, hazards_from_bonds, hazards_from_cds
 from creditlake.config.valuation import Credit
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.ingest.tables.quotes import (
+    Named,
+    Quotes,
+    latest_quotes,
+    seen_by,
+    up_to_date,
+)
+from creditlake.pipeline.ingest.tables.valuation import BONDS, CDS_QUOTES
 from creditlake.pipeline.valuation.market import Issuer, Rates, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables
-from creditlake.quotes import Named, Quotes, latest_quotes, seen_by, up_to_date
+from creditlake.pipeline.valuation.tables import DEFAULT_TIMES, HAZARD_CURVES
 from creditlake.runtime.run import Run
-from creditlake.tables.valuation import DEFAULT_TIMES, HAZARD_CURVES
-from creditlake.tables.valuation_inputs import BONDS, CDS_QUOTES
 
 
 def fit_hazards(run: Run, curves: Mapping[Named, Rates]) -> dict[Named, Issuer]:

@@ -1,13 +1,13 @@
 """The `valuation` job: curves, hazards and regions on the driver, collateral and loans in UDFs."""
 
+from creditlake.pipeline.ingest.tables import valuation as inputs
+from creditlake.pipeline.valuation import tables as results
 from creditlake.pipeline.valuation.curves import fit_curves
 from creditlake.pipeline.valuation.hazards import fit_hazards
 from creditlake.pipeline.valuation.market import bank_markets
 from creditlake.pipeline.valuation.regions import fit_regions
 from creditlake.pipeline.valuation.stages import value_book
 from creditlake.runtime.run import NothingToDo, Run
-from creditlake.tables import valuation as results
-from creditlake.tables import valuation_inputs as inputs
 
 OUTPUTS = (
     results.CURVE_FITS,

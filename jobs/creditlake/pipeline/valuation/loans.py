@@ -10,8 +10,8 @@ from creditlake.pipeline.valuation import cash_flows, closed_form, options
 from creditlake.pipeline.valuation.book import Book, prepare
 from creditlake.pipeline.valuation.market import Market
 from creditlake.pipeline.valuation.rows import as_declared, refuse
+from creditlake.pipeline.valuation.tables import LOAN_VALUES
 from creditlake.runtime.udfs import stack
-from creditlake.tables.valuation import LOAN_VALUES
 
 Screen = Callable[[pd.DataFrame, Book], None]
 """Sets `reason` or `not_applicable` for the loans that the method cannot value."""

@@ -13,10 +13,10 @@ from creditcore.curves import Curve, flat_curve
 from creditcore.ratings import HazardCurve
 from creditlake.config.valuation import Valuation
 from creditlake.lake.declarations import POOLED
-from creditlake.quotes import Named, seen_by
+from creditlake.pipeline.ingest.tables.quotes import Named, seen_by
+from creditlake.pipeline.ingest.tables.valuation import LOANS
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.runtime.run import Run
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.valuation_inputs import LOANS
 
 if TYPE_CHECKING:
     from creditlake.pipeline.valuation.regions import Region

@@ -9,8 +9,8 @@ from creditcore.valuation import volatility_band
 from creditlake.pipeline.valuation.forwards import project
 from creditlake.pipeline.valuation.market import Market
 from creditlake.pipeline.valuation.rows import as_declared, first_known, note, refuse
+from creditlake.pipeline.valuation.tables import COLLATERAL_FORWARDS, COLLATERAL_VALUES
 from creditlake.runtime.udfs import stack
-from creditlake.tables.valuation import COLLATERAL_FORWARDS, COLLATERAL_VALUES
 
 TYPES: dict[str, str] = {
     "bank_id": "string",

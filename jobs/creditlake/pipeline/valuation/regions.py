@@ -12,13 +12,13 @@ import pandas as pd
 from creditcore._arrays import Floats
 from creditcore.valuation import fit_garch, fit_trend, historical_volatility, volatility_band
 from creditlake.config.valuation import CollateralSettings
+from creditlake.pipeline.ingest.tables.quotes import Named, seen_by, up_to_date
+from creditlake.pipeline.ingest.tables.valuation import PRICE_INDICES
 from creditlake.pipeline.valuation.forwards import project
 from creditlake.pipeline.valuation.market import Rates, band_limits, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables, note, refuse
-from creditlake.quotes import Named, seen_by, up_to_date
+from creditlake.pipeline.valuation.tables import REGION_FORWARDS, REGION_VALUES
 from creditlake.runtime.run import Run
-from creditlake.tables.valuation import REGION_FORWARDS, REGION_VALUES
-from creditlake.tables.valuation_inputs import PRICE_INDICES
 
 _STALE_DAYS = 400
 _REASONS = {

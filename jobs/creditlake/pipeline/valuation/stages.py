@@ -10,19 +10,19 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
+from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation import properties
 from creditlake.pipeline.valuation.loans import value_loans
 from creditlake.pipeline.valuation.market import Market
-from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import bucket_count, by_bucket
-from creditlake.tables.inputs import REJECTED_FACILITIES
-from creditlake.tables.valuation import (
+from creditlake.pipeline.valuation.tables import (
     COLLATERAL_FORWARDS,
     COLLATERAL_VALUES,
     LOAN_VALUES,
     VALUATION_TOTALS,
 )
-from creditlake.tables.valuation_inputs import COLLATERAL, LOANS
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import bucket_count, by_bucket
 
 _LOAN = ["bank_id", "loan_id"]
 _OF_PROPERTIES = "collateral_id region kind value volatility carry senior_claims unusable notes"

@@ -15,15 +15,15 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection
 from creditlake.lake.sql_reader import HistoryGoneError
+from creditlake.pipeline.ingest.tables.history import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
+from creditlake.pipeline.ingest.tables.quality import QUARANTINE
+from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.pipeline.realised.definitions import workout_terms
+from creditlake.pipeline.realised.tables.defaults import EPISODES, OBLIGOR_DEFAULTS
+from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
-from creditlake.tables.inputs import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
-from creditlake.tables.leq import LEQ_OBSERVATIONS
-from creditlake.tables.parameters import LIVE_PARAMETERS
-from creditlake.tables.quality import QUARANTINE
-from creditlake.tables.realised import EPISODES, OBLIGOR_DEFAULTS
 from creditlake.tools.explain.account import Account
 
 

@@ -9,14 +9,15 @@ from pathlib import Path
 from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.tables.quality import QUARANTINE
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR
+from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
+from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
+from creditlake.pipeline.realised.tables.recoveries import RECOVERY_CURVES
 from creditlake.pipeline.report.location import file_name
-from creditlake.tables.leq import LEQ_OBSERVATIONS
-from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.portfolio import PORTFOLIO_RISK
-from creditlake.tables.quality import QUARANTINE
-from creditlake.tables.realised import EPISODES
-from creditlake.tables.report import BANK_BOOKS, BANK_QUALITY
+from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_QUALITY
 from creditlake.tools.export import pool
 from creditlake.tools.export.snapshot import Snapshot
 from creditlake.tools.export.view import COMPARISON, Row, View

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
-from creditlake.tables.leq import LEQ_OBSERVATIONS, LEQ_OUTCOMES, LEQ_TREATMENTS
-from creditlake.tables.lgd import EFFECTIVE_RECOVERY
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.realised import DEFAULT_COUNTS, EPISODES
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.leq import LEQ_OUTCOMES, LEQ_TREATMENTS
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES
+from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
+from creditlake.pipeline.realised.tables.recoveries import EFFECTIVE_RECOVERY
 from creditlake.tools.export.disclosure import PARTS
 from creditlake.tools.export.snapshot import Snapshot
 

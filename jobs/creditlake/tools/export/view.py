@@ -8,11 +8,12 @@ import pandas as pd
 from creditlake.config import Configuration
 from creditlake.config.report import Export
 from creditlake.lake.declarations import POOLED, Table
-from creditlake.tables.lgd import LGD_BY_YEAR, RECOVERY_CURVES
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.portfolio import PORTFOLIO_RISK
-from creditlake.tables.realised import EPISODES
-from creditlake.tables.report import BANK_BOOKS
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR
+from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
+from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.recoveries import RECOVERY_CURVES
+from creditlake.pipeline.report.tables import BANK_BOOKS
 from creditlake.tools.export.disclosure import objection, suppressed_cells
 from creditlake.tools.export.pool import Pool
 

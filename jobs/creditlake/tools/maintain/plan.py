@@ -18,9 +18,9 @@ from creditlake.errors import CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.lake.files import File
+from creditlake.pipeline.ingest.tables.quality import PENDING_WRITES
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.runtime.past_runs import PastJob, recorded_jobs
-from creditlake.tables import all_tables
-from creditlake.tables.quality import PENDING_WRITES
 from creditlake.tools.maintain.data_files import DataFile, History, read_history
 
 SMALL_FILE_BYTES = 32 * 2**20

@@ -8,8 +8,8 @@ import pandas as pd
 from creditlake.lake.access import Lake, Rows
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection
+from creditlake.pipeline.lake_tables import all_tables
 from creditlake.runtime.past_runs import PastJob
-from creditlake.tables import all_tables
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

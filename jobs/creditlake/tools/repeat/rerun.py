@@ -4,7 +4,6 @@ A job takes the results of those repeated before it, and all else at the version
 """
 
 import difflib
-import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -16,13 +15,13 @@ from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
-from creditlake.pipeline.jobs import NEEDS
+from creditlake.pipeline.jobs import NEEDS, part_of
+from creditlake.pipeline.lake_tables import input_tables
 from creditlake.pipeline.runner import new_run_id, progress, run_job
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
-from creditlake.tables import input_tables
 from creditlake.tools.repeat.comparison import Verdict, compare
 from creditlake.tools.repeat.overlay import Overlay
 from creditlake.tools.repeat.vacuumed import vacuum_explained
@@ -56,7 +55,7 @@ def repeat_run(
     verdicts = []
     for job in jobs:
         say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
-        outputs = importlib.import_module(f"creditlake.pipeline.{job.job}.job").OUTPUTS
+        outputs = part_of(job.job, "job").OUTPUTS
         settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
         run = Run(settings, new_id, target, engine, say, pins)

@@ -9,7 +9,7 @@ from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
 from creditlake.lake.sql_reader import Reader
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 
 Answer = tuple[list[str], Iterator[Sequence[Any]]]
 

@@ -25,9 +25,9 @@ from creditlake.pipeline.ingest.checking.executors import in_spark
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.sources.files import SentFile
+from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import REJECTED_FACILITIES
-from creditlake.tables.quality import DELIVERED_FILES
 
 
 def store_tables(run: Run, deliveries: Sequence[Delivery]) -> None:

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from creditlake.lake.declarations import Table
+from creditlake.lake.declarations import Table, declared_in
+from creditlake.pipeline.ingest import tables as own_tables
+from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES, PENDING_WRITES
 from creditlake.runtime.run import Run
-from creditlake.tables import all_tables
-from creditlake.tables.quality import DELIVERED_FILES, PENDING_WRITES
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def undo_unfinished(run: Run) -> None:
         return
     run.say(f"  undoing the unfinished writes of run {pending['run_id'].iloc[0]}")
     for name, writes in pending.groupby("table_name"):
-        table, first = all_tables()[name], writes.iloc[0]
+        table, first = declared_in(own_tables)[name], writes.iloc[0]
         version = None if pd.isna(first["version"]) else int(first["version"])
         if lake.version(table) == version:
             continue

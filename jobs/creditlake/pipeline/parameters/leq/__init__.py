@@ -13,11 +13,12 @@ from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates, 
 from creditlake.pipeline.parameters.leq.scoring import score_live_book
 from creditlake.pipeline.parameters.risk_drivers import columns_of, with_drivers
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.tables import leq as tables
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
+from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Findings, by_cell, stack
-from creditlake.tables import leq as tables
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.realised import DEFAULT_COUNTS
 
 OUTPUTS = (
     tables.LEQ_OUTCOMES,
@@ -34,7 +35,7 @@ def estimate(run: Run) -> Estimates:
     settings = run.conf.parameters.leq
     counts = dict(cells(run.fetch(DEFAULT_COUNTS)))
     found = {table: pd.DataFrame() for table in (PARAMETERS, *OUTPUTS)}
-    if run.has(tables.LEQ_OBSERVATIONS):
+    if run.has(LEQ_OBSERVATIONS):
         downturns = {c: settings.downturn_years or worst_years(m) for c, m in counts.items()}
         found |= _estimate_cells(
             run, Plan(settings, run.conf.policy.leq, run.conf.as_of, downturns)
@@ -52,9 +53,9 @@ def estimate(run: Run) -> Estimates:
 
 
 def _estimate_cells(run: Run, plan: Plan) -> Findings:
-    rows = run.read(tables.LEQ_OBSERVATIONS).drop("observed_facility_id", "lines")
+    rows = run.read(LEQ_OBSERVATIONS).drop("observed_facility_id", "lines")
     if plan.settings.uses_drivers:
         columns = columns_of(plan.settings.drivers)
         rows = with_drivers(run, rows, columns, F.col("reference_date"), "parameters.leq.drivers")
-    order = ["bank_id", *tables.LEQ_OBSERVATIONS.key]
+    order = ["bank_id", *LEQ_OBSERVATIONS.key]
     return by_cell(run, rows, order, partial(estimate_cell, plan))

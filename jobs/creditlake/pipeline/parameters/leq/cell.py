@@ -14,9 +14,9 @@ from creditcore.ead import LeqEstimator, LeqFit, NoEstimate
 from creditlake.config.leq import LeqEstimation, LeqPolicy
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.parameters.risk_drivers import core_drivers, under_names
+from creditlake.pipeline.parameters.tables import leq as tables
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.runtime.udfs import Cell, Findings, stack
-from creditlake.tables import leq as tables
-from creditlake.tables.parameters import PARAMETERS
 
 _EXCLUSIONS = ("rejected_rows", "in_default", "over_limit", "fully_drawn", "not_normal")
 _TREATMENTS = {treatment.kind: treatment for treatment in get_args(ead.Treatment)}

@@ -9,11 +9,11 @@ from creditlake.pipeline.parameters.lgd.drivers import with_past_drivers
 from creditlake.pipeline.parameters.lgd.models import SCORERS
 from creditlake.pipeline.parameters.lgd.scoring import score_live_book
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.tables import lgd as tables
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import by_cell
-from creditlake.tables import lgd as tables
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.realised import EPISODES
 
 OUTPUTS = (
     tables.NON_CURE_RATES,

@@ -13,11 +13,11 @@ from creditlake.pipeline.parameters.lgd.backtests import backtest
 from creditlake.pipeline.parameters.lgd.estimates import point_estimates
 from creditlake.pipeline.parameters.lgd.models import fit_models
 from creditlake.pipeline.parameters.lgd.uncertainty import sensitivity, uncertainty
+from creditlake.pipeline.parameters.tables import lgd as tables
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.definitions import lgd_estimator
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings
-from creditlake.tables import lgd as tables
-from creditlake.tables.parameters import PARAMETERS
 
 
 @dataclass(frozen=True)

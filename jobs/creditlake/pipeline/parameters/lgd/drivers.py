@@ -12,8 +12,8 @@ from pyspark.sql import functions as F
 
 from creditlake.config.lgd import LgdEstimation
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import BALANCES, FACILITIES
 
 FACILITY = ["bank_id", "facility_id"]
 OWN_ESTIMATE = "own_estimate"

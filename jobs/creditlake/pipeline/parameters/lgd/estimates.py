@@ -18,10 +18,10 @@ from creditcore.lgd import (
 )
 from creditcore.ratings import observed_share
 from creditlake.config.lgd import DownturnSettings, LgdEstimation
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.lgd import LGD_DOWNTURN, LGD_MARGINS
 from creditlake.pipeline.realised.definitions import lgd_estimator
 from creditlake.runtime.udfs import Findings
-from creditlake.tables.lgd import LGD_DOWNTURN, LGD_MARGINS
-from creditlake.tables.parameters import PARAMETERS
 
 
 def point_estimates(

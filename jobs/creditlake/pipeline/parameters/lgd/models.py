@@ -10,9 +10,9 @@ from creditcore.lgd import Driver, LgdModel, fit_lgd_model, prediction_errors
 from creditlake.config.lgd import LgdEstimation
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.parameters.lgd.drivers import by_name
+from creditlake.pipeline.parameters.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
 from creditlake.pipeline.realised.definitions import lgd_estimator
 from creditlake.runtime.udfs import Findings, stack
-from creditlake.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
 
 SCORERS = Table("scorers", "result", "Never stored: it brings each `Scorer` to the driver.", ())
 

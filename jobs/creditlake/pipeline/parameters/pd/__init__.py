@@ -11,10 +11,10 @@ from creditlake.pipeline.parameters.pd.models import RATED, Models
 from creditlake.pipeline.parameters.pd.rates import segment_rates
 from creditlake.pipeline.parameters.pd.selection import check_names, select_methods
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.tables import pd as tables
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
-from creditlake.tables import pd as tables
-from creditlake.tables.realised import DEFAULT_COUNTS
 
 OUTPUTS = (
     tables.DEFAULT_RATES,

@@ -18,9 +18,9 @@ from creditlake.pipeline.parameters.cells import cells
 from creditlake.pipeline.parameters.pd.models import RATED, Models, inputs_of, score
 from creditlake.pipeline.parameters.pd.ratings import rated_cells
 from creditlake.pipeline.parameters.risk_drivers import BUILT_IN, aliases, columns_of, with_drivers
+from creditlake.pipeline.parameters.tables.pd import PD_BACKTESTS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
-from creditlake.tables.pd import PD_BACKTESTS
 
 _UNSCORED = "(unscored)"
 _KEYS = ["bank_id", "segment", "cohort", "method", "grade", "risk"]

@@ -8,10 +8,10 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from creditcore.ratings import CLOSED, DEFAULTED, MISSING, UNRATED
+from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES, REJECTED_FACILITIES
 from creditlake.pipeline.parameters.risk_drivers import FACILITY
+from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.runtime.run import Run
-from creditlake.tables.inputs import BALANCES, FACILITIES, REJECTED_FACILITIES
-from creditlake.tables.realised import EPISODES
 
 _SEEN = ("date", "drawn", "credit_limit", "days_past_due", "status", "rating")
 

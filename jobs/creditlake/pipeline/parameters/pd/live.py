@@ -14,9 +14,9 @@ from creditlake.pipeline.parameters.cells import cells
 from creditlake.pipeline.parameters.pd.models import Models, inputs_of, score
 from creditlake.pipeline.parameters.pd.selection import is_assumed
 from creditlake.pipeline.parameters.risk_drivers import FACILITY, aliases, with_drivers
+from creditlake.pipeline.parameters.tables.pd import PD_SCORES
+from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 from creditlake.runtime.run import Run
-from creditlake.tables.pd import PD_SCORES
-from creditlake.tables.realised import LIVE_BOOK
 
 _CELL = ["bank_id", "segment"]
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from creditcore.ratings import NoEstimate, long_run_pd, observed_pd, yearly_default_rates
 from creditlake.pipeline.parameters.cells import cells
+from creditlake.pipeline.parameters.tables.pd import DEFAULT_RATES
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
-from creditlake.tables.pd import DEFAULT_RATES
 
 
 def segment_rates(run: Run, monthly: pd.DataFrame) -> pd.DataFrame:

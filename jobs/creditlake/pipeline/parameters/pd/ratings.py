@@ -12,12 +12,12 @@ from pyspark.sql import functions as F
 from creditcore.ratings import UNRATED, cumulative_pds, grade_pds, migration_shares
 from creditlake.config.pd import PdEstimation
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.ingest.tables.history import BALANCES
 from creditlake.pipeline.parameters.cells import cells
+from creditlake.pipeline.parameters.tables.pd import CUMULATIVE_PDS, GRADE_PDS, RATING_MIGRATIONS
+from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Cell, stack
-from creditlake.tables.inputs import BALANCES
-from creditlake.tables.pd import CUMULATIVE_PDS, GRADE_PDS, RATING_MIGRATIONS
-from creditlake.tables.realised import LIVE_BOOK
 
 _MOST_GRADES = 100
 _MOVE = ["bank_id", "segment", "date", "rating", "to_rating"]

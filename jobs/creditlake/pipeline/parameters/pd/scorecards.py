@@ -28,9 +28,9 @@ from creditlake.pipeline.parameters.risk_drivers import (
     under_names,
     with_drivers,
 )
+from creditlake.pipeline.parameters.tables.pd import SCORECARD_TERMS, SCORECARDS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Cell, by_bucket, stack
-from creditlake.tables.pd import SCORECARD_TERMS, SCORECARDS
 
 Scorecards = dict[Cell, Scorecard]
 Fitted = tuple[Cell, int, ScorecardFit | NoEstimate, ScorecardFit | NoEstimate]

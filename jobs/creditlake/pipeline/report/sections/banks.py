@@ -9,7 +9,7 @@ from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
 from creditlake.pipeline.report.charts import intervals
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON, RECOVERY_SPREAD
+from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON, RECOVERY_SPREAD
 
 
 def banks(results: Results) -> Section:

@@ -1,9 +1,9 @@
 """What was drawn before default, against how full the line was and how near the default."""
 
+from creditlake.pipeline.parameters.tables.leq import LEQ_PROFILES
 from creditlake.pipeline.report import charts as c
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Chart, Section
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.leq import LEQ_PROFILES
 
 _FIGURES = ("mean", "p10", "p25", "median", "p75", "p90")
 _PROFILES = f"""

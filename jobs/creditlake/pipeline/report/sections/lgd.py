@@ -1,12 +1,12 @@
 """Realised LGD: its distribution, and how fast the recoveries come."""
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.pipeline.report import charts as c
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Chart, Grid, Section
 from creditlake.pipeline.report.results import Results, with_pools
-from creditlake.tables.lgd import LGD_POLICY_GRID, RECOVERY_CURVES
-from creditlake.tables.realised import EPISODES
 
 _BARS_A_UNIT, _LAST_BAR = 20, 22
 _BARS = f"""

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
-from creditlake.pipeline.report import charts as c
-from creditlake.pipeline.report import wording as w
-from creditlake.pipeline.report.blocks import BANK, MODEL, SEGMENT, Chart, Grid, Section
-from creditlake.pipeline.report.results import Results
-from creditlake.runtime.udfs import stack
-from creditlake.tables.portfolio import (
+from creditlake.pipeline.portfolio.tables import (
     LOSS_DISTRIBUTION,
     OBLIGOR_CONTRIBUTIONS,
     PORTFOLIO_RISK,
     RISK_CONTRIBUTIONS,
 )
+from creditlake.pipeline.report import charts as c
+from creditlake.pipeline.report import wording as w
+from creditlake.pipeline.report.blocks import BANK, MODEL, SEGMENT, Chart, Grid, Section
+from creditlake.pipeline.report.results import Results
+from creditlake.runtime.udfs import stack
 
 _BY = (BANK, MODEL)
 _BARS = 70

@@ -5,7 +5,7 @@ import pandas as pd
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Grid, Section, Tiles
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.report import BANK_BOOKS, BANK_COMPARISON
+from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON
 
 
 def overview(results: Results) -> Section:

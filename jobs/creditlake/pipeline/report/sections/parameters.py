@@ -3,13 +3,13 @@
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR
+from creditlake.pipeline.parameters.tables.pd import DEFAULT_RATES
 from creditlake.pipeline.report import charts as c
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Block, Chart, Grid, Section
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.lgd import LGD_BY_YEAR
-from creditlake.tables.parameters import PARAMETERS
-from creditlake.tables.pd import DEFAULT_RATES
 
 _BY = (BANK, SEGMENT)
 

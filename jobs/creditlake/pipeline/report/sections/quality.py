@@ -4,7 +4,7 @@ from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, Grid, Section
 from creditlake.pipeline.report.quality import failed_rules
 from creditlake.pipeline.report.results import Results
-from creditlake.tables.report import BANK_QUALITY
+from creditlake.pipeline.report.tables import BANK_QUALITY
 
 
 def quality(results: Results) -> Section:

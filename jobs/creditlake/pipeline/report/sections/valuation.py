@@ -6,14 +6,14 @@ from creditlake.pipeline.report import charts as c
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Chart, Grid, Section
 from creditlake.pipeline.report.results import Results, with_pools
-from creditlake.runtime.udfs import stack
-from creditlake.tables.valuation import (
+from creditlake.pipeline.valuation.tables import (
     BOND_YIELDS,
     DISCOUNT_CURVES,
     HAZARD_CURVES,
     LOAN_VALUES,
     VALUATION_TOTALS,
 )
+from creditlake.runtime.udfs import stack
 
 _MOST_CURVES = 9
 _FIRST_CURVES = f"""

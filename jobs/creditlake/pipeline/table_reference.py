@@ -1,7 +1,7 @@
 """Prints docs/tables.md."""
 
 from creditlake.lake.declarations import Table
-from creditlake.tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables
 
 _KINDS = {
     "input": (

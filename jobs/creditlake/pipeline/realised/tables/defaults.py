@@ -1,7 +1,7 @@
 """What happened: defaults, losses, and the book as it stands."""
 
 from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
-from creditlake.tables.inputs import SECTOR
+from creditlake.pipeline.ingest.tables.history import SECTOR
 
 DEFAULT_DATE = Column("default_date", "date", "When the episode began.")
 EAD = Column("ead", "double", "The exposure at default.")

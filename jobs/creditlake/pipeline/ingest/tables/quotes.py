@@ -16,8 +16,8 @@ from creditcore.curves import Bonds, CurveFit, coupon_bonds, fit_curve
 from creditlake.config.valuation import Curves, Valuation
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.tables.valuation import BONDS, YIELDS
 from creditlake.runtime.run import Run
-from creditlake.tables.valuation_inputs import BONDS, YIELDS
 
 Found = TypeVar("Found")
 Named = tuple[str, str]

@@ -1,82 +1,11 @@
 """LGD beyond its point estimate: recoveries, uncertainty, models and a supervisor's figures."""
 
 from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
+from creditlake.pipeline.realised.tables.recoveries import COMPLETE, COUNTED, ESTIMATED_LGD
 
 _STATISTIC = Column("statistic", "string", "`mean`, `weighted_mean` or `median`.")
 _MODEL = Column("model", "string", "The model's name in the configuration.")
-_DEFAULTS = Column("defaults", "long", "The episodes that are not excluded.")
-_COMPLETE = Column("complete", "long", "Those of them whose workout is over.")
-_LGD = Column("lgd", "double", "Their LGD, by the configured estimator.")
 
-REFERENCE_RATES = Table(
-    "reference_rates",
-    "input",
-    "The rates that `discounting: reference` takes for this bank, in place of those configured.",
-    (
-        Column("date", "date", "The day from which the rate holds, until the next.", True),
-        Column("rate", "double", "The yearly rate, as a fraction.", True),
-    ),
-    key=("date",),
-)
-
-RECOVERY_ACCOUNTS = Table(
-    "recovery_accounts",
-    "input",
-    "A bank's accounting totals by quarter, for `effective_recovery: accounts`.",
-    (
-        Column("date", "date", "The quarter's last day.", True),
-        Column("recoveries", "double", "All that was recovered from defaults in it.", True),
-        Column("costs", "double", "All that was spent on recovering.", True),
-    ),
-    key=("date",),
-)
-
-EFFECTIVE_RECOVERY = Table(
-    "effective_recovery",
-    "result",
-    "The share of recoveries that their costs leave, from `recovery_accounts`.",
-    (
-        Column("date", "date", "The quarter's last day."),
-        Column("recoveries", "double", "The quarter's recoveries."),
-        Column("costs", "double", "Its costs."),
-        Column("factor", "double", "(recoveries − costs) / recoveries."),
-        Column("cumulative", "double", "The same for all quarters so far. The latest is applied."),
-    ),
-    key=("date",),
-)
-
-RECOVERY_CURVES = Table(
-    "recovery_curves",
-    "result",
-    "Discounted net recoveries by months since default, from open and complete episodes alike.",
-    (
-        CELL_SEGMENT,
-        Column("months_since_default", "long", "Zero is the month of the default."),
-        Column("episodes", "long", "The episodes old enough to have seen this month end."),
-        Column("ead", "double", "Their exposure at default."),
-        Column("recovery", "double", "What they recovered in this month, as a share of `ead`."),
-        Column("cumulative", "double", "The sum of `recovery` up to this month."),
-        Column("from_cures", "double", "The part of `cumulative` from episodes that cured."),
-    ),
-    key=("segment", "months_since_default"),
-)
-
-LGD_POLICY_GRID = Table(
-    "lgd_policy_grid",
-    "result",
-    "LGD under each variant of `policy.grid`, and how far it lies from the policy's own.",
-    (
-        CELL_SEGMENT,
-        Column("variant", "string", "`base`, a variant's name, or the values that it changes."),
-        _DEFAULTS,
-        _COMPLETE,
-        Column("cure_rate", "double", "The share of the complete ones that cured."),
-        _LGD,
-        Column("change", "double", "`lgd` less that of `base`."),
-        Column("ead", "double", "The exposure at default of all `defaults`."),
-    ),
-    key=("segment", "variant"),
-)
 
 NON_CURE_RATES = Table(
     "non_cure_rates",
@@ -86,7 +15,7 @@ NON_CURE_RATES = Table(
         CELL_SEGMENT,
         Column("window_months", "long", "The months of defaults counted; 0 for all so far."),
         Column("month", "date", "The end of the last of them."),
-        _DEFAULTS,
+        COUNTED,
         Column("not_cured", "long", "Those that have not cured by `as_of`."),
         Column("open", "long", "Those of `not_cured` whose workout is not over."),
         Column("value", "double", "not_cured / defaults."),
@@ -103,10 +32,10 @@ LGD_BY_YEAR = Table(
     (
         CELL_SEGMENT,
         Column("year", "long", "The year of default."),
-        _DEFAULTS,
-        _COMPLETE,
+        COUNTED,
+        COMPLETE,
         Column("ead", "double", "The exposure at default of all `defaults`."),
-        _LGD,
+        ESTIMATED_LGD,
     ),
     key=("segment", "year"),
 )

@@ -6,8 +6,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.runtime.run import Run
-from creditlake.tables.parameters import LIVE_PARAMETERS
 
 
 def read_live_parameters(run: Run, banks: Sequence[str]) -> DataFrame:

@@ -1,7 +1,7 @@
 """The estimates, and the live book with the selected ones applied."""
 
 from creditlake.lake.declarations import CELL_SEGMENT, Column, Table
-from creditlake.tables.realised import LIVE_COLUMNS
+from creditlake.pipeline.realised.tables.defaults import LIVE_COLUMNS
 
 PARAMETERS = Table(
     "parameters",
