@@ -42,7 +42,7 @@ def demo(spark, tmp_path_factory):
 
     Has `path`, of its conf.yaml; `conf`, those settings; and `out` and `err`, what it printed.
     """
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
     from tests.commands import creditlake
 
     path = tmp_path_factory.mktemp("demo") / "conf.yaml"

@@ -4,7 +4,7 @@ import datetime as dt
 
 import pandas as pd
 
-from creditlake.config import parse_configuration
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import _record, _set_status, new_run_id, open_lake
 from creditlake.runtime.run import Run
@@ -15,7 +15,7 @@ def configure(folder, banks=("alpha",), as_of="2024-12-31", **settings):
     if not isinstance(banks, dict):
         banks = {bank: {"path": f"in/{bank}"} for bank in banks}
     given = {"lake": "lake", "as_of": as_of, "banks": banks, **settings}
-    return parse_configuration(given, folder, "the test's configuration")
+    return Configuration.parsed(given, folder, "the test's configuration")
 
 
 def store_inputs(conf, bank, **frames):

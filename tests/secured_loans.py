@@ -4,11 +4,11 @@ import datetime as dt
 
 import pandas as pd
 
-from creditlake.config.valuation import Valuation
 from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation.loans import value_loans
 from creditlake.pipeline.valuation.market import Market
 from creditlake.pipeline.valuation.properties import value_collateral
+from creditlake.pipeline.valuation.settings import Valuation
 
 TODAY = dt.date(2024, 12, 31)
 LOAN = {

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from creditlake.config.policy import Policy
+from creditlake.pipeline.realised.settings import Policy
 
 
 def month_end(day, plus=0):

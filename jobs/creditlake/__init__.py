@@ -25,7 +25,7 @@ def run(
     were. Without one they start their own. A failure that the user can mend is a
     `CreditlakeError`, whose `exit_status` is the command's.
     """
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     day = as_of.date() if isinstance(as_of, dt.datetime) else as_of
     settings = load_configuration(Path(conf), None if day is None else str(day))

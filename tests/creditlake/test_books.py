@@ -9,7 +9,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from creditlake.config import load_configuration
+from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.jobs import NEEDS
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import run_jobs

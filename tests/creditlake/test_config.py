@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from creditlake.config import load_configuration, parse_configuration
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import Configuration, load_configuration
 
 BASE = "lake: lake\nas_of: 2024-12-31\nbanks: {alpha: {path: in/alpha}}\n"
 
@@ -34,7 +34,7 @@ def test_names_stay_as_typed(tmp_path, encoding):
 def test_the_recorded_configuration_reads_back_equal(tmp_path):
     conf = load(tmp_path, BASE + "assumptions: {cards: {lgd: 0.8}}\npolicy:\n")
     recorded = json.loads(conf.model_dump_json(by_alias=True))
-    assert parse_configuration(recorded, tmp_path / "elsewhere", "runs") == conf
+    assert Configuration.parsed(recorded, tmp_path / "elsewhere", "runs") == conf
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import ConfigurationError, FileRefusedError
 
 if TYPE_CHECKING:
-    from creditlake.config import Configuration
+    from creditlake.pipeline.configuration import Configuration
 
 
 def check(
@@ -27,7 +27,7 @@ def check(
     """Check a configuration. Needs no Java, and writes nothing."""
     import yaml
 
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
     from creditlake.settings import is_uri
 
     settings = load_configuration(conf, as_of)

@@ -23,7 +23,7 @@ def dag(
     dag_id: Annotated[str, typer.Option(help="The DAG's name.")] = "creditlake_monthly",
 ) -> None:
     """Print a monthly Airflow 3 DAG, to save in Airflow's dags folder."""
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     load_configuration(conf)
     if not re.fullmatch(r"[\w.-]{1,250}", dag_id):

@@ -28,7 +28,7 @@ def explain(
     as_of: AsOf = None,
 ) -> None:
     """Show why a facility defaulted or cured, and each flow behind its LGD. Needs no Java."""
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     settings = load_configuration(conf, as_of)
 

@@ -21,7 +21,7 @@ def export(
     as_of: AsOf = None,
 ) -> None:
     """Write each bank's figures and the pool's as CSV, with nothing of another bank's."""
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     settings = load_configuration(conf, as_of)
 

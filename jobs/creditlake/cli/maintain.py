@@ -26,7 +26,7 @@ def maintain(
     apply: Annotated[bool, typer.Option("--apply", help="Do it, and not only say it.")] = False,
 ) -> None:
     """Compact and vacuum the lake. Says which runs could no longer be repeated."""
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     settings = load_configuration(conf)
 

@@ -23,12 +23,12 @@ def repeat(
     as_of: AsOf = None,
 ) -> None:
     """Repeat a past run in a lake of its own, and say whether its figures match."""
-    from creditlake.config import load_configuration, parse_configuration
+    from creditlake.pipeline.configuration import Configuration, load_configuration
 
     settings = load_configuration(conf, as_of)
     if into is not None:  # under the rules of any lake's path
         place = settings.model_dump(mode="json", by_alias=True) | {"lake": into}
-        into = parse_configuration(place, Path.cwd(), "--into").lake
+        into = Configuration.parsed(place, Path.cwd(), "--into").lake
 
     from creditlake.tools.printing import write_table
     from creditlake.tools.repeat.rerun import repeat_run

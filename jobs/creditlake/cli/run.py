@@ -27,7 +27,7 @@ def run(
     ] = None,
 ) -> None:
     """Run every job in order, in one Spark session."""
-    from creditlake.config import load_configuration
+    from creditlake.pipeline.configuration import load_configuration
 
     jobs = jobs_in_order(only or ())
     settings = load_configuration(conf, as_of)

@@ -29,8 +29,8 @@ def sql(
     as_of: AsOf = None,
 ) -> None:
     """Query the lake's tables. Needs no Java, and cannot write."""
-    from creditlake.config import load_configuration
     from creditlake.lake.sql_reader import Reader
+    from creditlake.pipeline.configuration import load_configuration
     from creditlake.tools.printing import WRITERS
     from creditlake.tools.sql.statements import answer
 

@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w

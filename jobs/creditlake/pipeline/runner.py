@@ -11,13 +11,13 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from creditlake.config import Configuration
 from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import POOLED
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.pipeline.catalog import register_tables
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order, part_of
 from creditlake.pipeline.lake_tables import all_tables, input_tables
 from creditlake.runtime.run import NothingToDo, Run
@@ -82,7 +82,7 @@ def run_jobs(
     return run_id
 
 
-def run_job(job: str, run: Run) -> None:
+def run_job(job: str, run: Run[Configuration]) -> None:
     """Execute one job, and record it in `runs` however it ends."""
     started = _now()
     run.say(f"{job} ...")
@@ -119,7 +119,7 @@ def run_job(job: str, run: Run) -> None:
     )
 
 
-def _check_earlier_jobs(job: str, run: Run) -> None:
+def _check_earlier_jobs(job: str, run: Run[Configuration]) -> None:
     """Refuse to build on tables that are missing or half written, and warn of outdated ones."""
     if not NEEDS[job]:
         return
@@ -147,12 +147,14 @@ def _check_earlier_jobs(job: str, run: Run) -> None:
         )
 
 
-def _set_status(job: str, run: Run, status: str) -> None:
+def _set_status(job: str, run: Run[Configuration], status: str) -> None:
     row = pd.DataFrame([{"bank_id": POOLED, "job": job, "status": status, "changed_at": _now()}])
     run.lake.replace(JOB_STATUS, run.stamped(row), {**run.own_results, "job": [job]})
 
 
-def _record(job: str, run: Run, started: dt.datetime, status: str, message: str | None) -> None:
+def _record(
+    job: str, run: Run[Configuration], started: dt.datetime, status: str, message: str | None
+) -> None:
     own = {**run.own_results, "job": [job]}
     if run.warnings or run.lake.holds(WARNINGS, own):
         run.lake.replace(WARNINGS, run.stamped(pd.DataFrame(run.warnings).assign(job=job)), own)

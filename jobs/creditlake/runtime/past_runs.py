@@ -5,12 +5,14 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from creditlake.config import Configuration, parse_configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
+from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.tables import RUNS
+
+_Settings = TypeVar("_Settings", bound=RunSettings)
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,10 @@ class PastJob:
     read: dict[str, int | None]
     written: dict[str, int]
 
-    def configuration(self, current: Configuration) -> Configuration:
+    def configuration(self, current: _Settings) -> _Settings:
         """The job's own settings, but for where the lake is now and how Spark is started."""
         source = f"The configuration of run {self.run_id} (creditlake {self.package_version})"
-        recorded = parse_configuration(json.loads(self.settings), Path.cwd(), source)
+        recorded = current.parsed(json.loads(self.settings), Path.cwd(), source)
         return recorded.model_copy(update={"lake": current.lake, "spark": current.spark})
 
 
@@ -58,7 +60,7 @@ def past_jobs(runs: Iterable[Mapping[str, Any]]) -> list[PastJob]:
     return sorted(jobs, key=lambda job: job.started_at)
 
 
-def latest_jobs(jobs: list[PastJob], conf: Configuration) -> dict[str, PastJob]:
+def latest_jobs(jobs: list[PastJob], conf: RunSettings) -> dict[str, PastJob]:
     """The last run of each job for the configured `as_of` and scenario, but for `ingest`."""
     results = [job for job in jobs if job.job != "ingest"]
     own = (conf.as_of, conf.scenario)

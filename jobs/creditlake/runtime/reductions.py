@@ -14,6 +14,7 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection, standard_predicate
 from creditlake.lake.sql_reader import Reader, declared
 from creditlake.runtime.run import Run
+from creditlake.runtime.settings import RunSettings
 from creditlake.settings import is_uri
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Slice:
     """None for no rows at all."""
 
     @classmethod
-    def of(cls, run: Run, table: Table) -> "Slice":
+    def of(cls, run: Run[RunSettings], table: Table) -> "Slice":
         """The rows that `run.read` gives."""
         return cls(run.lake.home(table), table, *run._view(table, None))
 

@@ -8,23 +8,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 import pyarrow as pa
 
-from creditlake.config import Configuration
 from creditlake.engines.apache_session import is_local
 from creditlake.errors import CreditlakeError
 from creditlake.lake.access import Lake, Rows
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
+from creditlake.runtime.settings import RunSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _STAMPS = ["as_of", "scenario", "run_id"]
 _T = TypeVar("_T")
+_Settings = TypeVar("_Settings", bound=RunSettings, covariant=True)
 
 
 class NothingToDo(Exception):
@@ -32,14 +33,14 @@ class NothingToDo(Exception):
 
 
 @dataclass
-class Run:
+class Run(Generic[_Settings]):
     """One job of one run.
 
     Inputs are read for the configured banks, and results for this `as_of` and scenario. Inputs
     come whole: a job leaves out the rows dated after `as_of` itself.
     """
 
-    conf: Configuration
+    conf: _Settings
     run_id: str
     lake: Lake
     session: Callable[[], SparkSession]

@@ -20,6 +20,7 @@ from pyspark.sql.types import DateType, IntegerType, StructField, StructType
 
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.runtime.run import Run
+from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.tables import WARNINGS
 
 ROWS_PER_BUCKET = 250_000
@@ -80,7 +81,7 @@ Findings = Mapping[Table, pd.DataFrame]
 
 
 def by_cell(
-    run: Run,
+    run: Run[RunSettings],
     frame: DataFrame,
     order_by: Sequence[str],
     estimate: Callable[[Cell, pd.DataFrame], Findings],

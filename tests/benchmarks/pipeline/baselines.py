@@ -7,10 +7,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from creditlake.config import load_configuration
 from creditlake.engines.apache_session import DELTA_SETTINGS, spark_session
 from creditlake.engines.delta_jars import jar_settings
 from creditlake.engines.settings import SparkSettings
+from creditlake.pipeline.configuration import load_configuration
 
 
 def small_table(target):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from creditlake.config.report import Export
+from creditlake.pipeline.report.settings import Export
 from creditlake.tools.export.disclosure import PARTS, suppressed_cells
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_results, stored

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
-from creditlake.config import load_configuration
+from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.runner import open_lake, run_jobs

@@ -6,8 +6,8 @@ import json
 import pyarrow as pa
 import pytest
 
-from creditlake.config import load_configuration
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import load_configuration
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month, parquet, workbook
 from tests.lakes import configure
 

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from creditchecks import Between, Refers
-from creditlake.config.banks import SentTable
 from creditlake.lake.declarations import Column, Table
 from creditlake.pipeline.ingest.inputs import INPUTS, Input
 from creditlake.pipeline.ingest.parsing.pieces import PieceReader, pieces_of
+from creditlake.pipeline.ingest.settings import SentTable
 from creditlake.pipeline.ingest.sources.files import open_file
 from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.pipeline.ingest.terms import terms_of

@@ -7,9 +7,9 @@ from decimal import Decimal
 import pyarrow as pa
 import pytest
 
-from creditlake.config.banks import SentColumn
 from creditlake.pipeline.ingest.parsing.styles import Styles
 from creditlake.pipeline.ingest.parsing.values import ColumnReader
+from creditlake.pipeline.ingest.settings import SentColumn
 
 
 def read(kind, values, name="x", is_money=False, known=(), **settings):

@@ -9,15 +9,15 @@ import pytest
 from scipy import stats
 
 from creditcore.lgd import MODEL_KINDS
-from creditlake.config.lgd import LgdEstimation
-from creditlake.config.policy import LgdPolicy
 from creditlake.lake.access import _as_arrow
 from creditlake.pipeline.parameters.lgd import OUTPUTS
 from creditlake.pipeline.parameters.lgd.cell import CellEstimator
 from creditlake.pipeline.parameters.lgd.models import SCORERS
 from creditlake.pipeline.parameters.lgd.scoring import score
+from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.lgd import LGD_BACKTESTS, LGD_MODELS
+from creditlake.pipeline.realised.settings import LgdPolicy
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, stack
 from tests.creditcore.lgd.samples import workouts

@@ -9,9 +9,9 @@ import pytest
 
 from creditcore.defaults import DefaultDefinition, find_episodes
 from creditcore.lgd import Driver, WorkoutTerms, discounted_flows, fit_lgd_model, workout_lgd
-from creditlake.config import load_configuration, parse_configuration
 from creditlake.demo.book import simulate_bank
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import Configuration, load_configuration
 from creditlake.pipeline.realised.definitions import workout_terms
 from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run
@@ -93,7 +93,7 @@ def test_spanish_sensitivity_equals_working_every_loss_out_again(spain):
 def test_a_misspelt_driver_is_refused_with_the_nearest_column(spain, tmp_path):
     settings = {"drivers": {"incme": {}}, "models": {"ols": {"kind": "least_squares"}}}
     conf = spain[0].model_dump(by_alias=True, include={"lake", "as_of", "banks"})
-    conf = parse_configuration({**conf, "parameters": {"lgd": settings}}, tmp_path, "the test")
+    conf = Configuration.parsed({**conf, "parameters": {"lgd": settings}}, tmp_path, "the test")
     with pytest.raises(ConfigurationError, match="Did you mean 'income'"):
         run_jobs(conf, ["parameters"])
 

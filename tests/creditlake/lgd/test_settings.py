@@ -4,8 +4,8 @@ import json
 import pandas as pd
 import pytest
 
-from creditlake.config import parse_configuration
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.realised.definitions import workout_terms
 from creditlake.pipeline.runner import open_lake
 from creditlake.runtime.run import Run
@@ -88,7 +88,7 @@ def test_the_recorded_configuration_gives_the_same_variants(tmp_path):
         "grid": {"vary": VARY, "variants": {"rates": rates}},
     }
     conf = configure(tmp_path, policy=policy)
-    again = parse_configuration(json.loads(conf.model_dump_json(by_alias=True)), tmp_path, "runs")
+    again = Configuration.parsed(json.loads(conf.model_dump_json(by_alias=True)), tmp_path, "runs")
     for name, variant in conf.policy.variants().items():
         assert again.policy.variants()[name].lgd == variant.lgd
 

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from creditlake.cli.shipped import shipped_text
-from creditlake.config import load_configuration
+from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.jobs import NEEDS
 from tests import commands
 

@@ -7,10 +7,10 @@ import sys
 import pytest
 
 import creditlake
-from creditlake.config import load_configuration
 from creditlake.engines.apache_session import spark_session
 from creditlake.engines.settings import SparkSettings
 from creditlake.pipeline.catalog import register_tables
+from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.portfolio.tables import EXPECTED_LOSSES
 from creditlake.pipeline.runner import open_lake
 from tests.lakes import configure, store_inputs, stored

@@ -1,8 +1,8 @@
 import pytest
 
-from creditlake.config import parse_configuration
-from creditlake.config.portfolio import Portfolio
 from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import Configuration
+from creditlake.pipeline.portfolio.settings import Portfolio
 from tests.creditlake.portfolio.test_job import SETTINGS
 from tests.lakes import configure
 
@@ -10,7 +10,7 @@ from tests.lakes import configure
 def test_settings_survive_the_record_in_runs(tmp_path):
     conf = configure(tmp_path, portfolio=SETTINGS)
     recorded = conf.model_dump(mode="json", by_alias=True)
-    assert parse_configuration(recorded, tmp_path, "runs").portfolio == conf.portfolio
+    assert Configuration.parsed(recorded, tmp_path, "runs").portfolio == conf.portfolio
 
 
 def test_a_level_given_twice_gives_one_row():

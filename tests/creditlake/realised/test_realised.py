@@ -3,7 +3,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from creditlake.config.policy import Policy
+from creditlake.pipeline.realised.settings import Policy
 from creditlake.pipeline.runner import run_jobs
 from tests.lakes import configure, month_ends, store_inputs, stored
 from tests.twins import EPISODE_COLUMNS, Twin, assert_same_rows, awkward_book

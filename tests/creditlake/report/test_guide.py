@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
-from creditlake.config import parse_configuration
-from creditlake.config.report import Export, Report
+from creditlake.pipeline.configuration import Configuration
+from creditlake.pipeline.report.settings import Export, Report
 from tests.commands import creditlake
 
 GUIDE = (Path(__file__).parents[3] / "docs" / "regulator.md").read_text(encoding="utf-8")
@@ -21,7 +21,7 @@ def blocks(language):
 def test_its_settings_are_accepted_and_none_is_left_out(tmp_path):
     whole, *additions = map(yaml.safe_load, blocks("yaml"))
     for added in additions:
-        assert len(parse_configuration(whole | added, tmp_path, "guide").policy.variants()) > 1
+        assert len(Configuration.parsed(whole | added, tmp_path, "guide").policy.variants()) > 1
     assert [
         key for key in Report.model_fields | Export.model_fields if f"`{key}`" not in GUIDE
     ] == []

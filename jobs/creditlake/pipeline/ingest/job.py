@@ -15,6 +15,7 @@ from creditlake.pipeline.ingest.checking.checked_rows import held_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
 from creditlake.pipeline.ingest.checking.examination import examine, for_bank
 from creditlake.pipeline.ingest.inputs import INPUTS
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.pipeline.ingest.storing.input_tables import (
     mark_facilities,
@@ -37,7 +38,7 @@ Result = dict[str, Any]
 OUTPUTS = ()
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     undo_unfinished(run)
     storage = Storage(run.session)
     found = _find(run, storage)
@@ -63,7 +64,7 @@ def execute(run: Run) -> None:
     _report(run, [delivery for delivery in found if delivery.bank not in run.refusals], results)
 
 
-def _find(run: Run, storage: Storage) -> list[Delivery]:
+def _find(run: Run[Settings], storage: Storage) -> list[Delivery]:
     stored = {source.table.name: run.lake.banks(source.table) for source in INPUTS}
     files = run.fetch(DELIVERED_FILES).sort_values("read_at", kind="stable").to_dict("records")
     deliveries = []
@@ -84,14 +85,16 @@ def _import_meanwhile(weight: int) -> threading.Thread:
     return thread
 
 
-def _logged_before(run: Run, deliveries: Sequence[Delivery]) -> dict[str, str]:
+def _logged_before(run: Run[Settings], deliveries: Sequence[Delivery]) -> dict[str, str]:
     """The banks whose very same delivery was refused before, each with that run."""
     same = {"delivery_id": [delivery.identity for delivery in deliveries], "status": ["refused"]}
     rows = run.lake.fetch(RECONCILIATION, same)
     return dict(zip(rows["bank_id"], rows["run_id"], strict=True))
 
 
-def _apply_gate(run: Run, delivery: Delivery, results: Sequence[Result], run_id: str) -> None:
+def _apply_gate(
+    run: Run[Settings], delivery: Delivery, results: Sequence[Result], run_id: str
+) -> None:
     failed = [r for r in results if r["bank_id"] == delivery.bank and not r["success"]]
     refusing = [result for result in failed if result["severity"] == "refuse"]
     if not refusing:
@@ -108,7 +111,7 @@ def _apply_gate(run: Run, delivery: Delivery, results: Sequence[Result], run_id:
 
 
 def _write(
-    run: Run, storage: Storage, deliveries: Sequence[Delivery], results: Sequence[Result]
+    run: Run[Settings], storage: Storage, deliveries: Sequence[Delivery], results: Sequence[Result]
 ) -> None:
     if not deliveries:
         return
@@ -161,7 +164,7 @@ def _reconciled(delivery: Delivery, load: Load, is_stored: bool) -> dict[str, An
     }
 
 
-def _report(run: Run, deliveries: Sequence[Delivery], results: Sequence[Result]) -> None:
+def _report(run: Run[Settings], deliveries: Sequence[Delivery], results: Sequence[Result]) -> None:
     """Say what was stored. The warnings on a table stand for as long as it is unchanged."""
     standing = {
         (load.records[-1]["run_id"], delivery.bank, name)

@@ -19,16 +19,16 @@ from creditchecks import (
     WellFormed,
     rule_for,
 )
-from creditlake.config import Configuration
-from creditlake.config.banks import (
+from creditlake.errors import ConfigurationError
+from creditlake.pipeline.ingest.inputs import INPUTS, Input
+from creditlake.pipeline.ingest.settings import (
     DeliveryFormat,
     OwnExpectation,
     SentColumn,
     SentTable,
+    Settings,
     ValueFormat,
 )
-from creditlake.errors import ConfigurationError
-from creditlake.pipeline.ingest.inputs import INPUTS, Input
 
 Kind = TypeVar("Kind", bound=Rule)
 _READ_AS = {
@@ -110,7 +110,7 @@ class Terms:
         return own.model_copy(update=inherited)
 
 
-def terms_of(conf: Configuration, bank: str, sent: Input) -> Terms:
+def terms_of(conf: Settings, bank: str, sent: Input) -> Terms:
     name = sent.table.name
     settings = conf.banks[bank].tables.get(name, SentTable())
     settings = settings.model_copy(update=_inherited(settings, conf.banks[bank], DeliveryFormat))

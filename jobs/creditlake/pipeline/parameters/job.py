@@ -14,6 +14,7 @@ from pyspark.sql.pandas.functions import pandas_udf
 from creditcore.ead import exposure_at_default
 from creditlake.pipeline.parameters import leq, lgd, pd
 from creditlake.pipeline.parameters.selection import select_estimates
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS, PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
 from creditlake.runtime.run import NothingToDo, Run
@@ -24,7 +25,7 @@ OUTPUTS = (PARAMETERS, LIVE_PARAMETERS, *(table for m in _ESTIMATORS for table i
 _APPLIED = ("pd", "lgd", "leq")
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     if not any(run.has(table) for table in (EPISODES, DEFAULT_COUNTS, LIVE_BOOK)):
         raise NothingToDo("no bank has sent balances or defaults")
     with run.meanwhile(*(partial(module.estimate, run) for module in _ESTIMATORS)) as started:
@@ -40,7 +41,7 @@ def execute(run: Run) -> None:
     run.write(LIVE_PARAMETERS, _with_exposure(live))
 
 
-def _with_selected(run: Run, live: DataFrame, parameters: pandas.DataFrame) -> DataFrame:
+def _with_selected(run: Run[Settings], live: DataFrame, parameters: pandas.DataFrame) -> DataFrame:
     """Adds `pd`, `lgd` and `leq` of each facility's cell, and `pd_method` and so on."""
     figures: dict[tuple[str, str], dict[str, object]] = {}
     for row in parameters[parameters["selected"]].itertuples():

@@ -11,9 +11,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.ead import Driver
-from creditlake.config.risk_drivers import RiskDriver
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import FACILITIES
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.drivers import RiskDriver
 from creditlake.runtime.run import Run
 
 FACILITY = ["bank_id", "facility_id"]
@@ -54,7 +55,7 @@ def under_names(rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def with_drivers(
-    run: Run, rows: DataFrame, columns: list[str], seen_on: Column, setting: str
+    run: Run[Settings], rows: DataFrame, columns: list[str], seen_on: Column, setting: str
 ) -> DataFrame:
     """`rows`, each a facility's balance at the month's end `seen_on`, with the named columns."""
     kept = rows.columns

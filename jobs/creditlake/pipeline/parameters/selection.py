@@ -8,6 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.runtime.run import Run
 
@@ -23,7 +24,7 @@ class Estimates:
 
 
 def select_estimates(
-    run: Run, estimates: pd.DataFrame, live_cells: set[tuple[str, str]]
+    run: Run[Settings], estimates: pd.DataFrame, live_cells: set[tuple[str, str]]
 ) -> pd.DataFrame:
     """`estimates` with the `assumed` and `pooled` rows added, and one row selected a cell."""
     rows: list[dict[str, Any]] = estimates.reindex(columns=PARAMETERS.names).to_dict("records")

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from creditlake.pipeline.ingest.tables.history import BALANCES, EXPOSURES
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.pipeline.parameters.tables.live import read_live_parameters
+from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.runtime.run import NothingToDo, Run
 
 NO_SECTOR = "unspecified"
@@ -16,7 +17,7 @@ SEPARATOR = "\x1f"
 _SHARED = ["bank_id", "obligor_id", "sector", "pd", "lgd", "ead"]
 
 
-def read_book(run: Run) -> DataFrame:
+def read_book(run: Run[Settings]) -> DataFrame:
     """Each bank's `exposures` if it sent any, and otherwise its live facilities.
 
     A live facility's figures may be null: see `refuse_incomplete`.
@@ -49,12 +50,12 @@ def read_book(run: Run) -> DataFrame:
     return book.withColumns({"loss": loss, "expected_loss": F.col("pd") * loss})
 
 
-def refuse_incomplete(run: Run) -> None:
+def refuse_incomplete(run: Run[Settings]) -> None:
     """Stop, naming the assumptions that would give every live facility its figures."""
     read_live_parameters(run, _live_banks(run))
 
 
-def _live_banks(run: Run) -> list[str]:
+def _live_banks(run: Run[Settings]) -> list[str]:
     given = run.banks_with(EXPOSURES)
     return [bank for bank in run.conf.banks if bank not in given]
 

@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 from creditcore import portfolio as core
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.methods import Contributor
+from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.pipeline.portfolio.tables import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
 from creditlake.runtime.run import Run
 
@@ -34,7 +35,7 @@ class Totals:
 
 
 def write_contributions(
-    run: Run, book: DataFrame, obligors: DataFrame, totals: Sequence[Totals]
+    run: Run[Settings], book: DataFrame, obligors: DataFrame, totals: Sequence[Totals]
 ) -> None:
     level, names = run.conf.portfolio.contribution_level, OBLIGOR_CONTRIBUTIONS.names
     keys = ["bank_id", "obligor_id"]

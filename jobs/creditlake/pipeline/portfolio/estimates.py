@@ -4,10 +4,10 @@ import pandas as pd
 
 from creditcore import portfolio as core
 from creditcore._arrays import Floats
-from creditlake.config.portfolio import Copula, Gaussian
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.methods import COPULAS
+from creditlake.pipeline.portfolio.settings import Copula, Gaussian, Settings
 from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.runtime.run import Run
@@ -15,7 +15,7 @@ from creditlake.runtime.run import Run
 _ENOUGH_YEARS = 10
 
 
-def estimate_dependence(run: Run) -> dict[str, core.Dependence]:
+def estimate_dependence(run: Run[Settings]) -> dict[str, core.Dependence]:
     """Fit and record each model with `estimate: true`. The banks share one economy, and one fit."""
     wanted = {
         name: model
@@ -50,7 +50,7 @@ def estimate_dependence(run: Run) -> dict[str, core.Dependence]:
     return dict(models)
 
 
-def _pooled_years(run: Run) -> tuple[Floats, Floats]:
+def _pooled_years(run: Run[Settings]) -> tuple[Floats, Floats]:
     counts = run.fetch(DEFAULT_COUNTS, list(run.conf.banks))
     monthly = counts.groupby("month")[["performing", "defaults"]].sum()
     if not monthly.empty:

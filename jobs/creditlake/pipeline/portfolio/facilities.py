@@ -11,11 +11,12 @@ from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore import portfolio as core
 from creditlake.pipeline.ingest.tables.history import FACILITIES
+from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.pipeline.portfolio.tables import IRB_CAPITAL
 from creditlake.runtime.run import Run
 
 
-def with_discounted_loss(run: Run, book: DataFrame) -> DataFrame:
+def with_discounted_loss(run: Run[Settings], book: DataFrame) -> DataFrame:
     """The book with `discounted_expected_loss`. A loss in default has happened, and stays as is."""
     settings, name = run.conf.portfolio.discounting, "discounted_expected_loss"
     if (discount_rate := settings.rate) is None:
@@ -36,7 +37,7 @@ def with_discounted_loss(run: Run, book: DataFrame) -> DataFrame:
     return with_rates.withColumn(name, udf(F.struct("pd", "lgd", "ead", "in_default", rate)))
 
 
-def irb_capital(run: Run, book: DataFrame) -> DataFrame:
+def irb_capital(run: Run[Settings], book: DataFrame) -> DataFrame:
     """The capital of the facilities whose segment has an asset class."""
     irb, names = run.conf.portfolio.irb, IRB_CAPITAL.names
 

@@ -22,6 +22,7 @@ from creditlake.pipeline.portfolio.labels import checked_sectors, warn_of_unclas
 from creditlake.pipeline.portfolio.measures import read_off
 from creditlake.pipeline.portfolio.methods import Method, method_for
 from creditlake.pipeline.portfolio.reduce import Reducer, Summaries, reduce_book
+from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
 
@@ -30,7 +31,7 @@ OUTPUTS = tuple(table for table in vars(tables).values() if isinstance(table, Ta
 _FEWEST_IN_TAIL = 50
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     settings = run.conf.portfolio
     book = read_book(run)
     sectors, estimated = checked_sectors(run, book), estimate_dependence(run)
@@ -65,7 +66,7 @@ def execute(run: Run) -> None:
 
 
 def _write_measures(
-    run: Run, methods: Mapping[str, Method], books: Mapping[str, Summaries]
+    run: Run[Settings], methods: Mapping[str, Method], books: Mapping[str, Summaries]
 ) -> list[Totals]:
     """Solve each model for each book. Returns the totals that are to be shared out."""
     found: defaultdict[Table, list[pd.DataFrame]] = defaultdict(list)
@@ -87,7 +88,7 @@ def _write_measures(
 
 
 def _solve(
-    run: Run, name: str, method: Method, summaries: Summaries
+    run: Run[Settings], name: str, method: Method, summaries: Summaries
 ) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
     settings, summary = run.conf.portfolio, summaries[method.reducer]
     model, losses = settings.models[name], method.solve(summary)
@@ -99,7 +100,7 @@ def _solve(
     return rows, Totals(POOLED, name, method.contributor(summary), *figures)
 
 
-def _check_scenarios(run: Run, name: str, scenarios: int) -> None:
+def _check_scenarios(run: Run[Settings], name: str, scenarios: int) -> None:
     level = max(run.conf.portfolio.levels)
     if (beyond := round(scenarios * (1 - level))) < _FEWEST_IN_TAIL:
         run.warn(
@@ -109,7 +110,9 @@ def _check_scenarios(run: Run, name: str, scenarios: int) -> None:
         )
 
 
-def _check_ceiling(run: Run, name: str, bank: str, risk: pd.DataFrame, ceiling: float) -> None:
+def _check_ceiling(
+    run: Run[Settings], name: str, bank: str, risk: pd.DataFrame, ceiling: float
+) -> None:
     """A Poisson obligor can default twice, which shows in a small or a weak book."""
     highest = risk["value"][risk["measure"].isin(["var", "expected_shortfall"])].max()
     is_poisson = run.conf.portfolio.models[name].kind in ("compound_poisson", "creditrisk_plus")
@@ -123,7 +126,7 @@ def _check_ceiling(run: Run, name: str, bank: str, risk: pd.DataFrame, ceiling: 
 
 
 @contextmanager
-def _reporting(run: Run, name: str, bank: str) -> Iterator[None]:
+def _reporting(run: Run[Settings], name: str, bank: str) -> Iterator[None]:
     """Turn the core's warnings and refusals into the run's, naming the model and the bank."""
     where = f"portfolio.models.{name}" + ("" if bank == POOLED else f", for {bank}")
     try:

@@ -5,13 +5,13 @@ from collections.abc import Set
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.config.portfolio import CreditRiskPlus, Model, MonteCarlo
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.portfolio.book import NO_SECTOR
+from creditlake.pipeline.portfolio.settings import CreditRiskPlus, Model, MonteCarlo, Settings
 from creditlake.runtime.run import Run
 
 
-def checked_sectors(run: Run, book: DataFrame) -> list[str]:
+def checked_sectors(run: Run[Settings], book: DataFrame) -> list[str]:
     """Every sector that an obligor can have; none, to save a pass, if no setting names one."""
     settings = run.conf.portfolio
     named = {name: _named_sectors(model) for name, model in settings.models.items()}
@@ -34,7 +34,7 @@ def checked_sectors(run: Run, book: DataFrame) -> list[str]:
     return sorted(sectors)
 
 
-def warn_of_unclassed(run: Run, segments: Set[str]) -> None:
+def warn_of_unclassed(run: Run[Settings], segments: Set[str]) -> None:
     if segments:
         run.warn(
             "no_asset_class",

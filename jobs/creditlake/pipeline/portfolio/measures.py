@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from creditcore import portfolio as core
-from creditlake.config.portfolio import Model, Portfolio
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.methods import Method
 from creditlake.pipeline.portfolio.reduce import Summaries
+from creditlake.pipeline.portfolio.settings import Model, Portfolio
 from creditlake.pipeline.portfolio.tables import (
     LOSS_CHECKS,
     LOSS_DISTRIBUTION,

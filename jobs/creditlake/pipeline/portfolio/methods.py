@@ -10,7 +10,7 @@ import pandas as pd
 
 from creditcore import portfolio as core
 from creditcore._arrays import Floats
-from creditlake.config import portfolio as settings
+from creditlake.pipeline.portfolio import settings
 from creditlake.pipeline.portfolio.book import SEPARATOR
 from creditlake.pipeline.portfolio.reduce import Reducer
 

@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from creditcore.defaults import DefaultDefinition
-from creditcore.lgd import LgdEstimator, WorkoutTerms, effective_recovery
-from creditlake.config.lgd import LgdEstimation
-from creditlake.config.policy import Definitions
+from creditcore.lgd import WorkoutTerms, effective_recovery
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS, REFERENCE_RATES
+from creditlake.pipeline.realised.settings import Definitions, Settings
 from creditlake.runtime.run import Run
 
 
@@ -19,17 +18,9 @@ def default_definition(policy: Definitions) -> DefaultDefinition:
     return DefaultDefinition(**policy.default.model_dump(), **policy.cure.model_dump())
 
 
-def lgd_estimator(settings: LgdEstimation) -> LgdEstimator:
-    return LgdEstimator(
-        statistic=settings.method,
-        incomplete=settings.incomplete.treatment,
-        beta=settings.incomplete.beta,
-        sd=settings.incomplete.sd,
-        cures=settings.cures,
-    )
-
-
-def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, WorkoutTerms]:
+def workout_terms(
+    run: Run[Settings], policy: Definitions, banks: list[str]
+) -> dict[str, WorkoutTerms]:
     """The terms of each of `banks`. With its rows of `episodes`, they give `discounted_flows`."""
     given = policy.lgd.model_dump(exclude={"curve"})
     own: dict[str, dict[str, Any]] = {bank: {} for bank in banks}
@@ -56,7 +47,7 @@ def workout_terms(run: Run, policy: Definitions, banks: list[str]) -> dict[str, 
     return {bank: WorkoutTerms(**given | own[bank]) for bank in banks}
 
 
-def quarterly_recovery(run: Run) -> pd.DataFrame:
+def quarterly_recovery(run: Run[Settings]) -> pd.DataFrame:
     """The rows of `effective_recovery`."""
     rows = []
     for _, quarters in _sent(run, RECOVERY_ACCOUNTS).groupby("bank_id"):
@@ -68,7 +59,7 @@ def quarterly_recovery(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*RECOVERY_ACCOUNTS.names, "factor", "cumulative"])
 
 
-def _recovery_factors(run: Run, banks: list[str]) -> dict[str, float]:
+def _recovery_factors(run: Run[Settings], banks: list[str]) -> dict[str, float]:
     latest = quarterly_recovery(run).groupby("bank_id")["cumulative"].last().dropna().to_dict()
     if not latest:
         raise ConfigurationError(
@@ -93,6 +84,6 @@ def _recovery_factors(run: Run, banks: list[str]) -> dict[str, float]:
     return {bank: latest.get(bank, mean) for bank in banks}
 
 
-def _sent(run: Run, table: Table) -> pd.DataFrame:
+def _sent(run: Run[Settings], table: Table) -> pd.DataFrame:
     rows = run.fetch(table)
     return rows[rows["date"] <= pd.Timestamp(run.conf.as_of)].sort_values(["bank_id", "date"])

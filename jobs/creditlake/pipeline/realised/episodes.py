@@ -5,16 +5,15 @@ import datetime as dt
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.config.policy import BASE
 from creditlake.pipeline.ingest.tables.history import CASHFLOWS, FACILITIES
 from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS
 from creditlake.pipeline.realised.definitions import (
     default_definition,
-    lgd_estimator,
     quarterly_recovery,
     workout_terms,
 )
 from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel
+from creditlake.pipeline.realised.settings import BASE, Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.realised.tables.recoveries import (
     EFFECTIVE_RECOVERY,
@@ -38,7 +37,7 @@ _SUMMARISED = (
 )
 
 
-def write_episodes(run: Run, panel: Panel) -> DataFrame:
+def write_episodes(run: Run[Settings], panel: Panel) -> DataFrame:
     """Write `episodes`, its recovery curves and the policy grid, and return its rows."""
     with_flows = run.banks_with(CASHFLOWS)
     banks = sorted({*panel.last_months, *panel.registered_banks})
@@ -64,7 +63,7 @@ def write_episodes(run: Run, panel: Panel) -> DataFrame:
     return episodes
 
 
-def _variants(run: Run, banks: list[str]) -> Variants:
+def _variants(run: Run[Settings], banks: list[str]) -> Variants:
     named = {
         name: Variant(
             default_definition(policy),
@@ -73,10 +72,10 @@ def _variants(run: Run, banks: list[str]) -> Variants:
         )
         for name, policy in run.conf.policy.variants().items()
     }
-    return Variants(named, run.conf.as_of, lgd_estimator(run.conf.parameters.lgd))
+    return Variants(named, run.conf.as_of, run.conf.parameters.lgd.estimator())
 
 
-def _worked_out(run: Run, panel: Panel, variants: Variants) -> DataFrame:
+def _worked_out(run: Run[Settings], panel: Panel, variants: Variants) -> DataFrame:
     """The episodes of every variant, from one pass over the history and one over the flows."""
     history = panel.history.where(~F.col("bank_id").isin(*panel.registered_banks))
     history = history.drop("credit_limit", "rating")

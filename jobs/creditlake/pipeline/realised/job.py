@@ -3,13 +3,14 @@
 from creditlake.pipeline.ingest.tables.history import BALANCES, DEFAULTS
 from creditlake.pipeline.realised import book, episodes, leq
 from creditlake.pipeline.realised.panel import read_panel
+from creditlake.pipeline.realised.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, LIVE_BOOK
 from creditlake.runtime.run import NothingToDo, Run
 
 OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, LIVE_BOOK)
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     if not (run.has(BALANCES) or run.has(DEFAULTS)):
         raise NothingToDo("no bank has sent balances or defaults")
     panel = read_panel(run)

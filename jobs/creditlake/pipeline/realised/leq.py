@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 
 from creditcore.defaults import obligor_defaults
 from creditcore.ead import leq_observations, merge_lines
-from creditlake.config.leq import LeqPolicy
 from creditlake.pipeline.realised.panel import OBLIGOR, Panel
+from creditlake.pipeline.realised.settings import LeqPolicy, Settings
 from creditlake.pipeline.realised.tables.defaults import OBLIGOR_DEFAULTS
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.runtime.run import Run
@@ -20,7 +20,7 @@ OUTPUTS = (LEQ_OBSERVATIONS, OBLIGOR_DEFAULTS)
 _SEEN = ("facility_id", "date", "drawn", "credit_limit", "status", "days_past_due", "rating")
 
 
-def write_observations(run: Run, panel: Panel, episodes: DataFrame) -> None:
+def write_observations(run: Run[Settings], panel: Panel, episodes: DataFrame) -> None:
     policy = run.conf.policy.leq
     horizon = policy.horizon_months
     rejected = F.col("excluded").eqNullSafe("rejected_rows")

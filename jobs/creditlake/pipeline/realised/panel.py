@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
-from creditlake.config.policy import Policy
 from creditlake.pipeline.ingest.tables.history import (
     BALANCES,
     DEFAULTS,
     FACILITIES,
     REJECTED_FACILITIES,
 )
+from creditlake.pipeline.realised.settings import Policy, Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import bucket_count
 
@@ -45,7 +45,7 @@ class Panel:
     buckets: int
 
 
-def read_panel(run: Run) -> Panel:
+def read_panel(run: Run[Settings]) -> Panel:
     balances = run.read(BALANCES).where(F.col("date") <= F.lit(run.conf.as_of))
     registered = run.banks_with(DEFAULTS)
     register = None
@@ -98,7 +98,7 @@ def _may_trigger(policy: Policy) -> Column:
     return (F.col("days_past_due") >= days) | F.col("status").isin(*statuses)
 
 
-def _facilities(run: Run, balances: DataFrame, register: DataFrame | None) -> DataFrame:
+def _facilities(run: Run[Settings], balances: DataFrame, register: DataFrame | None) -> DataFrame:
     ending = F.col("status").isin("written_off", "closed")
     spans = balances.groupBy(*FACILITY).agg(
         F.min("date").alias("first_month"),
@@ -125,7 +125,7 @@ def _flag(facilities: DataFrame, members: DataFrame | None, name: str, how: str)
     return facilities.join(marked, FACILITY, how).fillna({name: False})
 
 
-def _warn_of_gaps(run: Run, bank: Row) -> None:
+def _warn_of_gaps(run: Run[Settings], bank: Row) -> None:
     if bank.unknown:
         run.warn(
             "unknown_facilities",

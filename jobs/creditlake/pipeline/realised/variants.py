@@ -18,8 +18,8 @@ from creditcore.lgd import (
     recovery_curve,
     workout_lgd,
 )
-from creditlake.config.policy import BASE
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.realised.settings import BASE
 from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings

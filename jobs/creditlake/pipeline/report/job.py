@@ -6,6 +6,7 @@ from creditlake.pipeline.report.page import render
 from creditlake.pipeline.report.quality import bank_quality
 from creditlake.pipeline.report.results import Results
 from creditlake.pipeline.report.sections import SECTIONS
+from creditlake.pipeline.report.settings import Settings
 from creditlake.pipeline.report.tables import (
     BANK_BOOKS,
     BANK_COMPARISON,
@@ -23,7 +24,7 @@ MAKERS = {
 OUTPUTS = tuple(MAKERS)
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     results = Results(run)
     for table, make in MAKERS.items():
         rows = results.made[table] = make(results).reindex(columns=table.names)

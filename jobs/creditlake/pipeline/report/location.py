@@ -3,9 +3,9 @@
 import hashlib
 import re
 
-from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
+from creditlake.pipeline.report.settings import Settings
 from creditlake.runtime.run import Run
 from creditlake.settings import is_uri
 
@@ -18,12 +18,12 @@ def file_name(name: str, ambiguous: bool = False) -> str:
     return f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def report_location(conf: Configuration) -> str:
+def report_location(conf: Settings) -> str:
     folder = conf.report.folder or f"{conf.lake.rstrip('/')}/_reports"
     return f"{folder.rstrip('/')}/{conf.as_of}-{file_name(conf.scenario)}.html"
 
 
-def save_report(run: Run, page: str) -> None:
+def save_report(run: Run[Settings], page: str) -> None:
     location = report_location(run.conf)
     folder, _, name = location.rpartition("/")
     # Hadoop's failures come as Java's, which py4j wraps in a type of its own.

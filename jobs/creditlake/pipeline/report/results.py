@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.config import Configuration
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
 from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.pipeline.jobs import NEEDS
+from creditlake.pipeline.report.settings import Settings
 from creditlake.runtime.past_runs import past_jobs
 from creditlake.runtime.reductions import Slice, reduce_rows
 from creditlake.runtime.run import Run
@@ -26,7 +26,7 @@ _LAST_INGEST = """
 class Results:
     """Each read names the job that wrote the table, and gives no row unless that job is done."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run[Settings]) -> None:
         self.run = run
         self.made: dict[Table, pd.DataFrame] = {}
         """The report's own tables."""
@@ -76,7 +76,7 @@ class Results:
         return self.run.lake.fetch(table, {"run_id": []} if version is None else where, version)
 
     @cached_property
-    def settings(self) -> Configuration:
+    def settings(self) -> Settings:
         """Those under which the defaults were found, which need not be today's."""
         run, state = self.run, self.states.get("realised")
         if state is None or state.run_id == run.run_id:

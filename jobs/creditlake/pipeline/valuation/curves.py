@@ -11,11 +11,12 @@ from creditlake.lake.declarations import Table
 from creditlake.pipeline.ingest.tables.quotes import Named, Quotes, curve_quotes
 from creditlake.pipeline.valuation.market import Rates
 from creditlake.pipeline.valuation.rows import SmallTables
+from creditlake.pipeline.valuation.settings import Settings
 from creditlake.pipeline.valuation.tables import BOND_YIELDS, CURVE_FITS, DISCOUNT_CURVES
 from creditlake.runtime.run import Run
 
 
-def fit_curves(run: Run) -> dict[Named, Rates]:
+def fit_curves(run: Run[Settings]) -> dict[Named, Rates]:
     """The curves of the selected method."""
     settings, tables, curves = run.conf.valuation.curves, SmallTables(), {}
     for (bank, name), quotes in curve_quotes(run).items():

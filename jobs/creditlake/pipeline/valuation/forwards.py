@@ -5,9 +5,9 @@ import pandas as pd
 
 from creditcore._arrays import Floats
 from creditcore.valuation import forward_values
-from creditlake.config.valuation import CollateralSettings
 from creditlake.pipeline.valuation.market import Rates
 from creditlake.pipeline.valuation.rows import refuse
+from creditlake.pipeline.valuation.settings import CollateralSettings
 
 
 def project(

@@ -8,7 +8,6 @@ import pandas as pd
 
 from creditcore.curves import Curve
 from creditcore.ratings import HazardCurve, hazards_from_bonds, hazards_from_cds
-from creditlake.config.valuation import Credit
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.ingest.tables.quotes import (
     Named,
@@ -20,11 +19,12 @@ from creditlake.pipeline.ingest.tables.quotes import (
 from creditlake.pipeline.ingest.tables.valuation import BONDS, CDS_QUOTES
 from creditlake.pipeline.valuation.market import Issuer, Rates, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables
+from creditlake.pipeline.valuation.settings import Credit, Settings
 from creditlake.pipeline.valuation.tables import DEFAULT_TIMES, HAZARD_CURVES
 from creditlake.runtime.run import Run
 
 
-def fit_hazards(run: Run, curves: Mapping[Named, Rates]) -> dict[Named, Issuer]:
+def fit_hazards(run: Run[Settings], curves: Mapping[Named, Rates]) -> dict[Named, Issuer]:
     """An issuer with both has the hazards of its swaps rather than of its bonds."""
     settings, tables, issuers = run.conf.valuation, SmallTables(), {}
     for rating, chance in settings.credit.ratings.items():

@@ -6,6 +6,7 @@ from creditlake.pipeline.valuation.curves import fit_curves
 from creditlake.pipeline.valuation.hazards import fit_hazards
 from creditlake.pipeline.valuation.market import bank_markets
 from creditlake.pipeline.valuation.regions import fit_regions
+from creditlake.pipeline.valuation.settings import Settings
 from creditlake.pipeline.valuation.stages import value_book
 from creditlake.runtime.run import NothingToDo, Run
 
@@ -27,7 +28,7 @@ _BOOK = (inputs.LOANS, inputs.COLLATERAL)
 _MARKET = (inputs.PRICE_INDICES, inputs.BONDS, inputs.YIELDS, inputs.CDS_QUOTES)
 
 
-def execute(run: Run) -> None:
+def execute(run: Run[Settings]) -> None:
     has_book = any(map(run.has, _BOOK))
     if not (has_book or any(map(run.has, _MARKET)) or run.conf.valuation.credit.ratings):
         raise NothingToDo("no bank has sent loans, collateral or market data")

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from creditcore.curves import Curve, flat_curve
 from creditcore.ratings import HazardCurve
-from creditlake.config.valuation import Valuation
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.ingest.tables.quotes import Named, seen_by
 from creditlake.pipeline.ingest.tables.valuation import LOANS
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.valuation.settings import Settings, Valuation
 from creditlake.runtime.run import Run
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def band_limits(volatilities: list[float], settings: Valuation) -> tuple[float, 
 
 
 def bank_markets(
-    run: Run,
+    run: Run[Settings],
     curves: Mapping[Named, Rates],
     issuers: Mapping[Named, Issuer],
     regions: Mapping[Named, Region],
@@ -120,7 +120,7 @@ def bank_markets(
     }
 
 
-def _segment_parameters(run: Run) -> dict[str, dict[str, dict[str, float]]]:
+def _segment_parameters(run: Run[Settings]) -> dict[str, dict[str, dict[str, float]]]:
     """By bank: the assumption, else the bank's selected estimate, else the pool's."""
     rows = run.fetch(PARAMETERS).dropna(subset="value")
     rows = rows[rows["selected"].astype(bool)]

@@ -11,12 +11,12 @@ import pandas as pd
 
 from creditcore._arrays import Floats
 from creditcore.valuation import fit_garch, fit_trend, historical_volatility, volatility_band
-from creditlake.config.valuation import CollateralSettings
 from creditlake.pipeline.ingest.tables.quotes import Named, seen_by, up_to_date
 from creditlake.pipeline.ingest.tables.valuation import PRICE_INDICES
 from creditlake.pipeline.valuation.forwards import project
 from creditlake.pipeline.valuation.market import Rates, band_limits, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables, note, refuse
+from creditlake.pipeline.valuation.settings import CollateralSettings, Settings
 from creditlake.pipeline.valuation.tables import REGION_FORWARDS, REGION_VALUES
 from creditlake.runtime.run import Run
 
@@ -44,7 +44,7 @@ class Region:
     is_stale: bool
 
 
-def fit_regions(run: Run, curves: Mapping[Named, Rates]) -> dict[Named, Region]:
+def fit_regions(run: Run[Settings], curves: Mapping[Named, Rates]) -> dict[Named, Region]:
     settings, tables = run.conf.valuation, SmallTables()
     regions: dict[Named, Region] = {}
     today = pd.Timestamp(run.conf.as_of)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.valuation.settings import Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
 
@@ -20,7 +21,7 @@ class SmallTables:
     def add(self, table: Table, rows: pd.DataFrame | dict[str, Any]) -> None:
         self._parts[table].append(pd.DataFrame([rows]) if isinstance(rows, dict) else rows)
 
-    def write(self, run: Run) -> None:
+    def write(self, run: Run[Settings]) -> None:
         for table, parts in self._parts.items():
             run.write(table, stack(parts).reindex(columns=table.names))
 

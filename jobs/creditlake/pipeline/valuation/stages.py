@@ -15,6 +15,7 @@ from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation import properties
 from creditlake.pipeline.valuation.loans import value_loans
 from creditlake.pipeline.valuation.market import Market
+from creditlake.pipeline.valuation.settings import Settings
 from creditlake.pipeline.valuation.tables import (
     COLLATERAL_FORWARDS,
     COLLATERAL_VALUES,
@@ -32,7 +33,7 @@ _WEIGHTS = {"cash_flow": 5, "closed_form": 2, "longstaff_schwartz": 250, "tree":
 """The rows that a loan counts for when buckets are sized, so that slow methods get small ones."""
 
 
-def value_book(run: Run, markets: Mapping[str, Market]) -> None:
+def value_book(run: Run[Settings], markets: Mapping[str, Market]) -> None:
     loans, collateral = run.read(LOANS), run.read(COLLATERAL)
     kinds = loans.select(F.lit(True).alias("is_loan")).union(collateral.select(F.lit(False)))
     count, assets = kinds.agg(F.count_if("is_loan"), F.count_if(~F.col("is_loan"))).collect()[0]
@@ -67,7 +68,7 @@ def value_book(run: Run, markets: Mapping[str, Market]) -> None:
         run.write(VALUATION_TOTALS, _with_pools(sums[sums["method"].notna()]))
 
 
-def _about_loans(run: Run, valued: DataFrame) -> DataFrame:
+def _about_loans(run: Run[Settings], valued: DataFrame) -> DataFrame:
     """The collateral of each loan, and a row for each table that rejected a row of it."""
     rows = valued.select(
         *_LOAN, *_OF_PROPERTIES.split(), F.lit(None).cast("string").alias("rejected")
@@ -106,7 +107,7 @@ def _with_pools(sums: pd.DataFrame) -> pd.DataFrame:
     return totals.assign(standard_error=totals["variance"] ** 0.5)[VALUATION_TOTALS.names]
 
 
-def _warn_of_failures(run: Run, sums: pd.DataFrame) -> None:
+def _warn_of_failures(run: Run[Settings], sums: pd.DataFrame) -> None:
     for (bank, method), rows in sums.groupby(["bank_id", "method"], dropna=False):
         count, example = rows["failed"].sum(), rows["reason"].min()
         if pd.isna(method):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditcore.defaults import explain_months, find_episodes
 from creditcore.lgd import WorkoutTerms, discounted_flows
-from creditlake.config import Configuration
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.realised.definitions import default_definition
 
 _LINE = ["date", "kind", "amount", "days", "discount_factor", "factor", "present_value"]

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection
 from creditlake.lake.sql_reader import HistoryGoneError
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.ingest.tables.history import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
 from creditlake.pipeline.ingest.tables.quality import QUARANTINE
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
@@ -47,7 +47,7 @@ def explain_facility(current: Configuration, facility_id: str, bank: str | None)
     return account
 
 
-def _read(run: Run, facility_id: str, bank: str | None) -> Account:
+def _read(run: Run[Configuration], facility_id: str, bank: str | None) -> Account:
     conf = run.conf
 
     def rows(table: Table, **equal: list[str]) -> pd.DataFrame:

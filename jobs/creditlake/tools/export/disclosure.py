@@ -5,8 +5,8 @@ A bank knows its own part of each, and can subtract it. So the rules judge what 
 
 import pandas as pd
 
-from creditlake.config.report import Export
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.report.settings import Export
 
 SHARES = ("defaults", "weight", "money")
 PARTS = ["bank_id", "segment", *SHARES, "lowest", "highest"]

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.ingest.tables.quality import QUARANTINE
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection, standard_predicate
 from creditlake.lake.sql_reader import Reader
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS
 from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
 from creditlake.runtime.tables import JOB_STATUS

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from creditlake.config import Configuration
-from creditlake.config.report import Export
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.realised.tables.recoveries import RECOVERY_CURVES
+from creditlake.pipeline.report.settings import Export
 from creditlake.pipeline.report.tables import BANK_BOOKS
 from creditlake.tools.export.disclosure import objection, suppressed_cells
 from creditlake.tools.export.pool import Pool

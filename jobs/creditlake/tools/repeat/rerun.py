@@ -10,11 +10,11 @@ from importlib.metadata import version
 
 import yaml
 
-from creditlake.config import Configuration
 from creditlake.engines.tuning import Engine
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, part_of
 from creditlake.pipeline.lake_tables import input_tables
 from creditlake.pipeline.runner import new_run_id, progress, run_job

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from creditlake.config import Configuration
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
 from creditlake.lake.sql_reader import Reader
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.lake_tables import all_tables
 
 Answer = tuple[list[str], Iterator[Sequence[Any]]]

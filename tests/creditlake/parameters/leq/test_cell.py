@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 
 from creditcore.ead import METHODS, LeqModel
-from creditlake.config.leq import LeqEstimation, LeqMethod, LeqPolicy
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.parameters.leq import OUTPUTS
 from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
 from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates
 from creditlake.pipeline.parameters.leq.scoring import score
+from creditlake.pipeline.parameters.settings.leq import LeqEstimation, LeqMethod
+from creditlake.pipeline.realised.settings import LeqPolicy
 from creditlake.runtime.udfs import Cell
 from tests.credit_lines import observations
 from tests.lakes import configure, idle_run

@@ -8,10 +8,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from creditlake.config import Configuration
 from creditlake.demo.book import MONTHS, simulate_bank
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.parameters.pd import OUTPUTS, estimate
 from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run

@@ -7,7 +7,6 @@ from scipy import stats
 
 from creditcore.lgd import Driver
 from creditcore.ratings import PointScale, Scorecard
-from creditlake.config.pd import PdEstimation
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.parameters.pd.backtests import backtest, tally
 from creditlake.pipeline.parameters.pd.cohorts import cohort_starts
@@ -15,6 +14,7 @@ from creditlake.pipeline.parameters.pd.live import report_gaps
 from creditlake.pipeline.parameters.pd.models import Models, inputs_of, score
 from creditlake.pipeline.parameters.pd.selection import check_names, select_methods
 from creditlake.pipeline.parameters.risk_drivers import aliases
+from creditlake.pipeline.parameters.settings.pd import PdEstimation
 from creditlake.runtime.udfs import Cell
 from tests.lakes import configure, idle_run, month_ends
 

@@ -14,6 +14,7 @@ from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader
 if TYPE_CHECKING:
     from creditlake.lake.access import Rows
     from creditlake.pipeline.ingest.checking.delivery import Load
+    from creditlake.pipeline.ingest.settings import Settings
     from creditlake.runtime.run import Run
 
 _HELD = pa.schema(
@@ -31,7 +32,7 @@ _HELD = pa.schema(
 )
 
 
-def accepted_rows(run: Run, loads: Sequence[Load], with_held: bool = False) -> Rows:
+def accepted_rows(run: Run[Settings], loads: Sequence[Load], with_held: bool = False) -> Rows:
     """The rows of one table, for any number of banks."""
     pieces = [piece for load in loads for piece in load.tallies]
     declared = loads[0].terms.input.table.arrow_schema()
@@ -57,7 +58,7 @@ def accepted_rows(run: Run, loads: Sequence[Load], with_held: bool = False) -> R
     return rows_of(run, pieces, produce, schema)
 
 
-def held_rows(run: Run, loads: Sequence[Load]) -> list[Rows]:
+def held_rows(run: Run[Settings], loads: Sequence[Load]) -> list[Rows]:
     """The bad rows of any tables: those that came with the tallies, and those too many for that."""
     tallies = [item for load in loads for item in load.tallies.items()]
     few = [_placed(rows, piece) for piece, tally in tallies for rows in tally.held_rows or ()]

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from creditchecks import Refers
-from creditlake.config import Configuration
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import INPUTS
 from creditlake.pipeline.ingest.parsing.pieces import Piece
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.files import SentFile, open_file, small_digest
 from creditlake.pipeline.ingest.sources.folders import Entry, Storage
 from creditlake.pipeline.ingest.sources.headers import header_key
@@ -142,7 +142,7 @@ class Delivery:
 
 
 def find_delivery(
-    conf: Configuration,
+    conf: Settings,
     bank: str,
     storage: Storage,
     records: Sequence[Record],

@@ -16,13 +16,14 @@ from creditlake.pipeline.ingest.checking.style_decisions import decide_styles
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.parsing.line_sets import LineSet
 from creditlake.pipeline.ingest.parsing.pieces import Piece, pieces_of
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.files import SentFile
 from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.runtime.run import Run
 
 
 @contextmanager
-def for_bank(run: Run, bank: str) -> Iterator[None]:
+def for_bank(run: Run[Settings], bank: str) -> Iterator[None]:
     """A refusal inside stops this bank's delivery and no other."""
     try:
         yield
@@ -30,7 +31,7 @@ def for_bank(run: Run, bank: str) -> Iterator[None]:
         run.refuse(bank, FileRefusedError(f"The delivery of {bank} is refused. {error}"))
 
 
-def examine(run: Run, storage: Storage, deliveries: Sequence[Delivery]) -> None:
+def examine(run: Run[Settings], storage: Storage, deliveries: Sequence[Delivery]) -> None:
     """Fill in each load's tallies.
 
     One pass does for a sound delivery. A piece is read again if it has a row that breaks a rule

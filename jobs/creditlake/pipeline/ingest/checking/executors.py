@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
     from creditlake.lake.access import Rows
+    from creditlake.pipeline.ingest.settings import Settings
     from creditlake.runtime.run import Run
 
 Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
@@ -53,7 +54,7 @@ def is_light(pieces: Sequence[Piece], more: int = 0) -> bool:
     return weight <= limits.HEAD_BYTES and not any(piece.file.is_remote for piece in pieces)
 
 
-def piece_weight(run: Run, total: int) -> int:
+def piece_weight(run: Run[Settings], total: int) -> int:
     """Small enough for every core to get as much as the others."""
     if total <= limits.HEAD_BYTES:
         return limits.HEAD_BYTES
@@ -66,7 +67,7 @@ def _task_count(weight: int, cores: int) -> int:
 
 
 def survey(
-    run: Run,
+    run: Run[Settings],
     pieces: Sequence[Piece],
     stored: Sequence[StoredKeys] | None,
     most_held: int,
@@ -91,7 +92,7 @@ def survey(
 
 
 def _survey_on_spark(
-    run: Run,
+    run: Run[Settings],
     pieces: Sequence[Piece],
     stored: Sequence[StoredKeys],
     terms_of: Mapping[tuple[str, str], Terms],
@@ -148,7 +149,9 @@ def _by_bank(rows: pa.Table, keys: StoredKeys) -> Iterator[Keys]:
         yield Keys(bank, keys.table.name, keys.column, keys.roles[bank], own)
 
 
-def rows_of(run: Run, pieces: Sequence[Piece], produce: Produce, schema: pa.Schema) -> Rows:
+def rows_of(
+    run: Run[Settings], pieces: Sequence[Piece], produce: Produce, schema: pa.Schema
+) -> Rows:
     """What `produce` makes of the pieces: in pandas if they are light, or else in Spark."""
     if not is_light(pieces):
         return _on_spark(run, pieces, produce, schema)
@@ -160,13 +163,15 @@ def in_pandas(parts: Sequence[pa.Table], schema: pa.Schema) -> pd.DataFrame:
     return pa.concat_tables([schema.empty_table(), *parts]).to_pandas(types_mapper=pd.ArrowDtype)
 
 
-def in_spark(run: Run, rows: Rows) -> DataFrame:
+def in_spark(run: Run[Settings], rows: Rows) -> DataFrame:
     if not isinstance(rows, pd.DataFrame):
         return rows
     return run.spark.createDataFrame(pa.Table.from_pandas(rows, preserve_index=False))
 
 
-def _on_spark(run: Run, pieces: Sequence[Piece], produce: Produce, schema: pa.Schema) -> DataFrame:
+def _on_spark(
+    run: Run[Settings], pieces: Sequence[Piece], produce: Produce, schema: pa.Schema
+) -> DataFrame:
     """Executors open a path themselves, as Spark would. Spark fetches a file at a URI for them."""
     spark = run.spark
     remote: defaultdict[str, list[int]] = defaultdict(list)

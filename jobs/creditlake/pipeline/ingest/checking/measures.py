@@ -12,6 +12,7 @@ from creditchecks import Refers
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, month_end
 from creditlake.pipeline.ingest.checking.executors import in_spark
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.headers import header_key
 from creditlake.runtime.run import Run
 
@@ -31,7 +32,7 @@ class Measure:
 
 
 def measures(
-    run: Run, delivery: Delivery, load: Load, everywhere: Sequence[Load]
+    run: Run[Settings], delivery: Delivery, load: Load, everywhere: Sequence[Load]
 ) -> Iterator[Measure]:
     yield from _quarantine(load)
     yield from _reading(load)
@@ -175,7 +176,7 @@ def _restatement(load: Load) -> Iterator[Measure]:
     yield Measure("a month is restated", "month_restated", len(months), 0, message)
 
 
-def _orphans(run: Run, delivery: Delivery, parent: Load) -> Iterator[Measure]:
+def _orphans(run: Run[Settings], delivery: Delivery, parent: Load) -> Iterator[Measure]:
     """Dropping the loans that have ended would drop their defaults from every estimate."""
     from pyspark.sql import functions as F
 

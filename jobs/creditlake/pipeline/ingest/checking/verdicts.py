@@ -17,13 +17,14 @@ from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load
 from creditlake.pipeline.ingest.checking.measures import measures
 from creditlake.pipeline.ingest.checking.tally import fewest_witnesses
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.terms import refused_expectation
 from creditlake.runtime.run import Run
 
 Result = dict[str, Any]
 
 
-def judge(run: Run, deliveries: Sequence[Delivery]) -> list[Result]:
+def judge(run: Run[Settings], deliveries: Sequence[Delivery]) -> list[Result]:
     loads = [load for delivery in deliveries for load in delivery.loads]
     results = [*_on_rows(loads), *(result for load in loads for result in _on_table(run, load))]
     measured = [
@@ -91,7 +92,7 @@ def _example(rule: Rule, verdict: gate.Verdict) -> str:
     return f", as in {place}" + f": {shown}" * bool(shown) + hint
 
 
-def _on_table(run: Run, load: Load) -> Iterator[Result]:
+def _on_table(run: Run[Settings], load: Load) -> Iterator[Result]:
     """The bank's own expectations of its accepted rows as a whole."""
     expectations = load.terms.table_expectations
     if not expectations:

@@ -19,13 +19,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from creditchecks import OneOf, Rule, as_mask, unreadable
-from creditlake.config.banks import SentColumn
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.parsing.dates import month_ends
 from creditlake.pipeline.ingest.parsing.line_sets import LineSet
 from creditlake.pipeline.ingest.parsing.styles import Question, Styles
 from creditlake.pipeline.ingest.parsing.values import PADDING, ColumnReader
+from creditlake.pipeline.ingest.settings import SentColumn
 from creditlake.pipeline.ingest.sources.delimited import Batch, SplitInsideQuotes, Splitter
 from creditlake.pipeline.ingest.sources.encodings import line_blocks
 from creditlake.pipeline.ingest.sources.files import SentFile, chunks, refusing

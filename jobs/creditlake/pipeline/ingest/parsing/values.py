@@ -11,10 +11,10 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from creditlake.config.banks import SentColumn
 from creditlake.pipeline.ingest.parsing.dates import read_dates
 from creditlake.pipeline.ingest.parsing.numbers import any_numbers, as_text, plain_numbers
 from creditlake.pipeline.ingest.parsing.styles import Styles, Votes
+from creditlake.pipeline.ingest.settings import SentColumn
 
 EMPTY_VALUES = (
     *("na", "n/a", "n.a.", "#n/a", "<na>", "null", "(null)", "none", "nan", "nat"),

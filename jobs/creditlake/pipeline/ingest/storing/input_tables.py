@@ -24,13 +24,14 @@ from creditlake.pipeline.ingest.checking.delivery import (
 from creditlake.pipeline.ingest.checking.executors import in_spark
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import SUBJECTS
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.files import SentFile
 from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
 from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.runtime.run import Run
 
 
-def store_tables(run: Run, deliveries: Sequence[Delivery]) -> None:
+def store_tables(run: Run[Settings], deliveries: Sequence[Delivery]) -> None:
     """Banks share a commit unless they replace different months."""
     groups = defaultdict(list)
     for load in (load for delivery in deliveries for load in delivery.loads):
@@ -79,7 +80,7 @@ def _not_resent(marks: Any, sent: Any, load: Load) -> Rows:
     return rows
 
 
-def mark_facilities(run: Run, held: Rows, deliveries: Sequence[Delivery]) -> None:
+def mark_facilities(run: Run[Settings], held: Rows, deliveries: Sequence[Delivery]) -> None:
     """List the facilities and loans of the held rows of stored deliveries."""
     loads = [load for d in deliveries for load in d.loads if load.terms.input.is_history]
     banks, tables = [d.bank for d in deliveries], list({load.terms.name for load in loads})
@@ -91,7 +92,7 @@ def mark_facilities(run: Run, held: Rows, deliveries: Sequence[Delivery]) -> Non
     run.lake.append(REJECTED_FACILITIES, marks.drop_duplicates())
 
 
-def record_files(run: Run, deliveries: Sequence[Delivery]) -> None:
+def record_files(run: Run[Settings], deliveries: Sequence[Delivery]) -> None:
     records = []
     for load in (load for delivery in deliveries for load in delivery.tables.values()):
         records += _remaining(load) + [_record(run, load, *item) for item in load.by_file().items()]
@@ -115,7 +116,7 @@ def _remaining(load: Load) -> list[Record]:
     return remaining
 
 
-def _record(run: Run, load: Load, file: SentFile, tallies: Sequence[Tally]) -> Record:
+def _record(run: Run[Settings], load: Load, file: SentFile, tallies: Sequence[Tally]) -> Record:
     references = [rule.reason for rule in load.terms.rules_of(Refers)]
     styles = [
         [setting, column, way]

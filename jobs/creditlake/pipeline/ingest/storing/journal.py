@@ -9,12 +9,13 @@ import pandas as pd
 
 from creditlake.lake.declarations import Table, declared_in
 from creditlake.pipeline.ingest import tables as own_tables
+from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES, PENDING_WRITES
 from creditlake.runtime.run import Run
 
 
 @contextmanager
-def undoable(run: Run, writes: Mapping[Table, Sequence[str]]) -> Iterator[None]:
+def undoable(run: Run[Settings], writes: Mapping[Table, Sequence[str]]) -> Iterator[None]:
     """Note which banks' rows of which tables may change, until all of them have."""
     rows = [
         {"run_id": run.run_id, "bank_id": bank, "table_name": table.name, "version": version}
@@ -27,7 +28,7 @@ def undoable(run: Run, writes: Mapping[Table, Sequence[str]]) -> Iterator[None]:
     run.lake.replace(PENDING_WRITES, pd.DataFrame(), {})
 
 
-def undo_unfinished(run: Run) -> None:
+def undo_unfinished(run: Run[Settings]) -> None:
     """Put back what a stopped run changed. By new commits, so that every version stays readable."""
     lake, pending = run.lake, run.lake.fetch(PENDING_WRITES, {})
     if pending.empty:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from creditcore.curves import Bonds, CurveFit, coupon_bonds, fit_curve
-from creditlake.config.valuation import Curves, Valuation
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.settings import Curves, MarketData, Settings
 from creditlake.pipeline.ingest.tables.valuation import BONDS, YIELDS
 from creditlake.runtime.run import Run
 
@@ -67,12 +67,14 @@ class Quotes:
         return fit_curve(self.as_bonds(), method, errors)
 
 
-def up_to_date(run: Run, table: Table) -> pd.DataFrame:
+def up_to_date(run: Run[Settings], table: Table) -> pd.DataFrame:
     rows = run.fetch(table)
     return rows[rows["date"] <= pd.Timestamp(run.conf.as_of)].sort_values(list(table.key))
 
 
-def latest_quotes(run: Run, rows: pd.DataFrame, name: str) -> Iterator[tuple[Named, Quotes]]:
+def latest_quotes(
+    run: Run[Settings], rows: pd.DataFrame, name: str
+) -> Iterator[tuple[Named, Quotes]]:
     """Each bank's quotes of each `name` on their last day. Old ones get a warning."""
     for key, own in rows.groupby(["bank_id", name]):
         day = own["date"].max()
@@ -87,7 +89,7 @@ def latest_quotes(run: Run, rows: pd.DataFrame, name: str) -> Iterator[tuple[Nam
         yield key, Quotes(day.date(), own[own["date"] == day])
 
 
-def curve_quotes(run: Run, only: str | None = None) -> dict[Named, Quotes]:
+def curve_quotes(run: Run[Settings], only: str | None = None) -> dict[Named, Quotes]:
     yields = up_to_date(run, YIELDS)
     yields = yields.assign(bond_id=[f"{years:.10g}y" for years in yields["years"]])
     parts = [up_to_date(run, BONDS), yields]
@@ -97,13 +99,15 @@ def curve_quotes(run: Run, only: str | None = None) -> dict[Named, Quotes]:
     return dict(latest_quotes(run, rows[rows["curve"] == only] if only else rows, "curve"))
 
 
-def seen_by(bank: str, sent: Mapping[Named, Found], settings: Valuation) -> dict[str, Found]:
+def seen_by(bank: str, sent: Mapping[Named, Found], settings: MarketData) -> dict[str, Found]:
     """A bank's own market data by name, over that of the bank named in `market`."""
     senders = (settings.market, bank)
     return {name: one for sender in senders for (by, name), one in sent.items() if by == sender}
 
 
-def fitted_zero_rates(run: Run, name: str, banks: list[str]) -> dict[str, dict[float, float]]:
+def fitted_zero_rates(
+    run: Run[Settings], name: str, banks: list[str]
+) -> dict[str, dict[float, float]]:
     """Each bank's curve of that name as zero rates, so close that straight lines join them."""
     settings, sent = run.conf.valuation, curve_quotes(run, name)
     senders = {key: key for key in sent}

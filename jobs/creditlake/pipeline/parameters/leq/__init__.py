@@ -13,6 +13,7 @@ from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates, 
 from creditlake.pipeline.parameters.leq.scoring import score_live_book
 from creditlake.pipeline.parameters.risk_drivers import columns_of, with_drivers
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import leq as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
@@ -31,7 +32,7 @@ OUTPUTS = (
 )
 
 
-def estimate(run: Run) -> Estimates:
+def estimate(run: Run[Settings]) -> Estimates:
     settings = run.conf.parameters.leq
     counts = dict(cells(run.fetch(DEFAULT_COUNTS)))
     found = {table: pd.DataFrame() for table in (PARAMETERS, *OUTPUTS)}
@@ -52,7 +53,7 @@ def estimate(run: Run) -> Estimates:
     return Estimates(rows, partial(score_live_book, run, models))
 
 
-def _estimate_cells(run: Run, plan: Plan) -> Findings:
+def _estimate_cells(run: Run[Settings], plan: Plan) -> Findings:
     rows = run.read(LEQ_OBSERVATIONS).drop("observed_facility_id", "lines")
     if plan.settings.uses_drivers:
         columns = columns_of(plan.settings.drivers)

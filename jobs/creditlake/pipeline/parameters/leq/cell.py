@@ -11,11 +11,12 @@ import pandas as pd
 
 from creditcore import ead
 from creditcore.ead import LeqEstimator, LeqFit, NoEstimate
-from creditlake.config.leq import LeqEstimation, LeqPolicy
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.parameters.risk_drivers import core_drivers, under_names
+from creditlake.pipeline.parameters.settings.leq import LeqEstimation
 from creditlake.pipeline.parameters.tables import leq as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
+from creditlake.pipeline.realised.settings import LeqPolicy
 from creditlake.runtime.udfs import Cell, Findings, stack
 
 _EXCLUSIONS = ("rejected_rows", "in_default", "over_limit", "fully_drawn", "not_normal")

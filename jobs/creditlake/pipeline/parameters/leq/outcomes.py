@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Cell
 
@@ -18,7 +19,7 @@ _MESSAGES = {
 
 
 def without_observations(
-    run: Run, outcomes: pd.DataFrame, counts: Mapping[Cell, pd.DataFrame]
+    run: Run[Settings], outcomes: pd.DataFrame, counts: Mapping[Cell, pd.DataFrame]
 ) -> pd.DataFrame:
     """An outcome for each cell that has a history and no row in `leq_observations`."""
     seen = {Cell(row.bank_id, row.segment) for row in outcomes.itertuples()}
@@ -32,7 +33,10 @@ def without_observations(
 
 
 def warn_of_weak_estimates(
-    run: Run, outcomes: pd.DataFrame, parameters: pd.DataFrame, counts: Mapping[Cell, pd.DataFrame]
+    run: Run[Settings],
+    outcomes: pd.DataFrame,
+    parameters: pd.DataFrame,
+    counts: Mapping[Cell, pd.DataFrame],
 ) -> None:
     """Of each bank's; and of a pool's that some bank takes, what was not said of its banks'."""
     settings = run.conf.parameters.leq

@@ -16,6 +16,7 @@ from creditlake.pipeline.parameters.risk_drivers import (
     under_names,
     with_drivers,
 )
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.runtime.run import Run
 
 Models = Mapping[tuple[str, str], LeqModel]
@@ -23,7 +24,7 @@ Models = Mapping[tuple[str, str], LeqModel]
 _NEEDED = ("bank_id", "segment", "drawn", "credit_limit", "leq", "leq_method")
 
 
-def score_live_book(run: Run, models: Models, live: DataFrame) -> DataFrame:
+def score_live_book(run: Run[Settings], models: Models, live: DataFrame) -> DataFrame:
     settings = run.conf.parameters.leq
     drivers = settings.drivers if settings.method in DRIVER_METHODS else {}
     names, today = list(drivers), F.lit(run.last_month_end)

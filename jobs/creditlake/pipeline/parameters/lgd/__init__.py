@@ -9,6 +9,7 @@ from creditlake.pipeline.parameters.lgd.drivers import with_past_drivers
 from creditlake.pipeline.parameters.lgd.models import SCORERS
 from creditlake.pipeline.parameters.lgd.scoring import score_live_book
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import lgd as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import EPISODES
@@ -34,7 +35,7 @@ _UNUSED = (
 )
 
 
-def estimate(run: Run) -> Estimates:
+def estimate(run: Run[Settings]) -> Estimates:
     conf, settings = run.conf, run.conf.parameters.lgd
     episodes = with_past_drivers(run, run.read(EPISODES).where(F.isnull("excluded")))
     episodes = episodes.drop(*_UNUSED)

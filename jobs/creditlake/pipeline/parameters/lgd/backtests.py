@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from creditcore.lgd import generalised_auc, stability_index, t_test
-from creditlake.config.lgd import Backtest, LgdEstimation
 from creditlake.pipeline.parameters.lgd.drivers import OWN_ESTIMATE, by_name
 from creditlake.pipeline.parameters.lgd.models import add_on, fit_model
-from creditlake.pipeline.realised.definitions import lgd_estimator
+from creditlake.pipeline.parameters.settings.lgd import Backtest, LgdEstimation
 
 
 def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) -> pd.DataFrame:
@@ -21,14 +20,14 @@ def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) ->
 
     found: dict[str, pd.Series] = {settings.method: pd.Series(np.nan, episodes.index)}
     for _, rows in episodes.groupby(["bank_id", "segment"]):
-        earlier = lgd_estimator(settings).value(rows[~late[rows.index]])
+        earlier = settings.estimator().value(rows[~late[rows.index]])
         found[settings.method].loc[rows.index] = earlier
     if settings.score_with:
         sample = episodes[complete & ~late]
         model = fit_model(sample, settings, settings.score_with)
         scores = pd.Series(np.nan, episodes.index)
         if model.outcome == "fitted":
-            shift = add_on(model, sample, settings, lgd_estimator(settings).value(episodes[~late]))
+            shift = add_on(model, sample, settings, settings.estimator().value(episodes[~late]))
             scores = (model.predict(by_name(episodes, settings))["lgd"] + shift).clip(lower=0)
         found[f"model:{settings.score_with}"] = scores
     if own.estimates:

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from creditcore.lgd import non_cure_rates, yearly_lgd
-from creditlake.config.lgd import LgdEstimation
-from creditlake.config.policy import LgdPolicy
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.lgd.backtests import backtest
 from creditlake.pipeline.parameters.lgd.estimates import point_estimates
 from creditlake.pipeline.parameters.lgd.models import fit_models
 from creditlake.pipeline.parameters.lgd.uncertainty import sensitivity, uncertainty
+from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.tables import lgd as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
-from creditlake.pipeline.realised.definitions import lgd_estimator
+from creditlake.pipeline.realised.settings import LgdPolicy
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings
 
@@ -32,12 +31,12 @@ class CellEstimator:
         settings = self.settings
         warnings = self._open_workouts(episodes)
         found = dict(point_estimates(episodes, settings, warnings))
-        found[tables.LGD_BY_YEAR] = yearly_lgd(episodes, lgd_estimator(settings))
+        found[tables.LGD_BY_YEAR] = yearly_lgd(episodes, settings.estimator())
         found[tables.NON_CURE_RATES] = pd.concat(
             non_cure_rates(episodes, months or None).assign(window_months=months)
             for months in sorted({0, *settings.non_cure_windows})
         )
-        if pd.notna(lgd_estimator(settings).value(episodes)):
+        if pd.notna(settings.estimator().value(episodes)):
             found[tables.LGD_UNCERTAINTY] = uncertainty(episodes, settings)
             found[tables.LGD_SENSITIVITY] = sensitivity(episodes, settings, self.policy)
         if settings.models:

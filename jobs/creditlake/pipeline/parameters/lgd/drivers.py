@@ -10,9 +10,10 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from creditlake.config.lgd import LgdEstimation
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.runtime.run import Run
 
 FACILITY = ["bank_id", "facility_id"]
@@ -67,7 +68,7 @@ def by_name(rows: pd.DataFrame, settings: LgdEstimation) -> pd.DataFrame:
     return pd.DataFrame(named, rows.index)
 
 
-def with_past_drivers(run: Run, episodes: DataFrame) -> DataFrame:
+def with_past_drivers(run: Run[Settings], episodes: DataFrame) -> DataFrame:
     """Those of the panel are as they stood `driver_lag_months` before the default."""
     settings = run.conf.parameters.lgd
     wanted = {alias: settings.column_of(name) for name, alias in aliases(settings).items()}
@@ -85,7 +86,9 @@ def with_past_drivers(run: Run, episodes: DataFrame) -> DataFrame:
     return rows.select(*episodes.columns, *_columns(wanted))
 
 
-def with_live_drivers(run: Run, live: DataFrame, episodes: DataFrame, model: str) -> DataFrame:
+def with_live_drivers(
+    run: Run[Settings], live: DataFrame, episodes: DataFrame, model: str
+) -> DataFrame:
     """The drivers of `model` today; for a facility in default, as they were for its episode."""
     settings = run.conf.parameters.lgd
     wanted = {aliases(settings)[d]: settings.column_of(d) for d in settings.drivers_of(model)}
@@ -109,7 +112,7 @@ def _columns(wanted: dict[str, str]) -> list[Column]:
     ]
 
 
-def _with_facilities(run: Run, rows: DataFrame, wanted: dict[str, str]) -> DataFrame:
+def _with_facilities(run: Run[Settings], rows: DataFrame, wanted: dict[str, str]) -> DataFrame:
     facilities, sent = run.read(FACILITIES), []
     known = [*facilities.columns, *_BUILT_IN]
     for alias, column in wanted.items():
@@ -127,7 +130,7 @@ def _with_facilities(run: Run, rows: DataFrame, wanted: dict[str, str]) -> DataF
     )
 
 
-def _seen_in_panel(run: Run, episodes: DataFrame) -> DataFrame:
+def _seen_in_panel(run: Run[Settings], episodes: DataFrame) -> DataFrame:
     """Each episode's latest row by its `lagged` date, or else its first row up to the default."""
     dates = episodes.select(*_EPISODE, "lagged", "end_date", "outcome")
     rows = run.read(BALANCES).join(dates, FACILITY, "inner")

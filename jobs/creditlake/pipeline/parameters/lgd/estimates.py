@@ -17,17 +17,16 @@ from creditcore.lgd import (
     margin_of_conservatism,
 )
 from creditcore.ratings import observed_share
-from creditlake.config.lgd import DownturnSettings, LgdEstimation
+from creditlake.pipeline.parameters.settings.lgd import DownturnSettings, LgdEstimation
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.lgd import LGD_DOWNTURN, LGD_MARGINS
-from creditlake.pipeline.realised.definitions import lgd_estimator
 from creditlake.runtime.udfs import Findings
 
 
 def point_estimates(
     episodes: pd.DataFrame, settings: LgdEstimation, warnings: dict[str, str]
 ) -> Findings:
-    estimator, found = lgd_estimator(settings), {}
+    estimator, found = settings.estimator(), {}
     methods: dict[str, dict[str, Any]] = {
         name: asdict(_fit(settings, 0.9, episodes, replace(estimator, statistic=name)))
         for name in STATISTICS
@@ -81,4 +80,4 @@ def _downturn(
     episodes: pd.DataFrame, settings: LgdEstimation, own: DownturnSettings, confidence: float
 ) -> Downturn:
     fit = partial(_fit, settings, confidence)
-    return downturn_lgd(episodes, estimator=lgd_estimator(settings), fit=fit, **own.model_dump())
+    return downturn_lgd(episodes, estimator=settings.estimator(), fit=fit, **own.model_dump())

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from creditcore.lgd import Driver, LgdModel, fit_lgd_model, prediction_errors
-from creditlake.config.lgd import LgdEstimation
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.parameters.lgd.drivers import by_name
+from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.tables.lgd import LGD_COEFFICIENTS, LGD_MODELS
-from creditlake.pipeline.realised.definitions import lgd_estimator
 from creditlake.runtime.udfs import Findings, stack
 
 SCORERS = Table("scorers", "result", "Never stored: it brings each `Scorer` to the driver.", ())
@@ -79,7 +78,7 @@ def add_on(model: LgdModel, complete: pd.DataFrame, settings: LgdEstimation, use
     """For a model fitted on the `complete` workouts of a cell whose LGD is `used`."""
     # A beta or Tobit fit does not keep the mean, and can miss it by several points.
     shortfall = (complete["lgd"] - model.predict(by_name(complete, settings))["lgd"]).mean()
-    unadjusted = replace(lgd_estimator(settings), incomplete="ignore").value(complete)
+    unadjusted = replace(settings.estimator(), incomplete="ignore").value(complete)
     return float(shortfall + used - unadjusted)
 
 

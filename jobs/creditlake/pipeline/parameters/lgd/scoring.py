@@ -9,10 +9,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
-from creditlake.config.lgd import LgdEstimation
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.lgd.drivers import aliases, with_live_drivers
 from creditlake.pipeline.parameters.lgd.models import Scorer
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.runtime.run import Run
 
 _NEEDED = ("bank_id", "segment", "in_default", "drawn", "credit_limit", "leq", "lgd_method")
@@ -25,7 +26,7 @@ _NOTES = {
 
 
 def score_live_book(
-    run: Run, scorers: pd.DataFrame, episodes: DataFrame, live: DataFrame
+    run: Run[Settings], scorers: pd.DataFrame, episodes: DataFrame, live: DataFrame
 ) -> DataFrame:
     settings = run.conf.parameters.lgd
     name = str(settings.score_with)

@@ -14,9 +14,8 @@ from creditcore.lgd import (
     lgd_sensitivity,
     normal_mixture_lgd,
 )
-from creditlake.config.lgd import Alteration, LgdEstimation
-from creditlake.config.policy import BASE, LgdPolicy
-from creditlake.pipeline.realised.definitions import lgd_estimator
+from creditlake.pipeline.parameters.settings.lgd import Alteration, LgdEstimation
+from creditlake.pipeline.realised.settings import BASE, LgdPolicy
 
 _SMOOTHING: dict[str, Literal["none", "imputed", "estimate"]] = {
     "bootstrap": "none",
@@ -29,7 +28,7 @@ def uncertainty(episodes: pd.DataFrame, settings: LgdEstimation) -> pd.DataFrame
     wanted, seed = settings.uncertainty, settings.seed
     rows: list[dict[str, Any]] = []
     for statistic in STATISTICS:
-        estimator = replace(lgd_estimator(settings), statistic=statistic)
+        estimator = replace(settings.estimator(), statistic=statistic)
         labels = {"statistic": statistic, "k": 0}
         for method, smoothing in _SMOOTHING.items():
             if method.removeprefix("twice_") in wanted.methods and (
@@ -54,7 +53,7 @@ def sensitivity(episodes: pd.DataFrame, settings: LgdEstimation, policy: LgdPoli
     for name, alteration in ({BASE: Alteration()} | settings.sensitivity).items():
         altered = own | alteration.model_dump(exclude_none=True)
         for statistic in STATISTICS:
-            estimator = replace(lgd_estimator(settings), statistic=statistic)
+            estimator = replace(settings.estimator(), statistic=statistic)
             found = lgd_sensitivity(
                 episodes, WorkoutTerms(**own), WorkoutTerms(**altered), estimator
             )

@@ -11,6 +11,7 @@ from creditlake.pipeline.parameters.pd.models import RATED, Models
 from creditlake.pipeline.parameters.pd.rates import segment_rates
 from creditlake.pipeline.parameters.pd.selection import check_names, select_methods
 from creditlake.pipeline.parameters.selection import Estimates
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import pd as tables
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.runtime.run import Run
@@ -28,7 +29,7 @@ OUTPUTS = (
 )
 
 
-def estimate(run: Run) -> Estimates:
+def estimate(run: Run[Settings]) -> Estimates:
     settings, monthly = run.conf.parameters.pd, run.fetch(DEFAULT_COUNTS)
     rates = segment_rates(run, monthly)
     models = _learn(run, monthly) if not monthly.empty else Models(settings)
@@ -43,7 +44,7 @@ def estimate(run: Run) -> Estimates:
     return Estimates(rows, partial(apply_scores, run, scores, rows))
 
 
-def _learn(run: Run, monthly: pd.DataFrame) -> Models:
+def _learn(run: Run[Settings], monthly: pd.DataFrame) -> Models:
     """Fit and back-test on the cohorts. They are read once, and only if something needs them."""
     settings = run.conf.parameters.pd
     rated = []

@@ -12,12 +12,13 @@ from pyspark.sql import functions as F
 
 from creditcore import ratings
 from creditcore.ratings import DEFAULTED
-from creditlake.config.pd import PdEstimation
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.cells import cells
 from creditlake.pipeline.parameters.pd.models import RATED, Models, inputs_of, score
 from creditlake.pipeline.parameters.pd.ratings import rated_cells
 from creditlake.pipeline.parameters.risk_drivers import BUILT_IN, aliases, columns_of, with_drivers
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.pd import PdEstimation
 from creditlake.pipeline.parameters.tables.pd import PD_BACKTESTS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
@@ -63,7 +64,7 @@ def tally_ratings(before: Models, moves: pd.DataFrame, latest: dt.date) -> pd.Da
 
 
 def tally_facilities(
-    run: Run, before: Models, methods: Sequence[str], cohorts: DataFrame, latest: dt.date
+    run: Run[Settings], before: Models, methods: Sequence[str], cohorts: DataFrame, latest: dt.date
 ) -> pd.DataFrame:
     if not methods:
         return pd.DataFrame()

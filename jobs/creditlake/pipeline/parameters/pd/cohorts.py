@@ -10,13 +10,14 @@ from pyspark.sql import functions as F
 from creditcore.ratings import CLOSED, DEFAULTED, MISSING, UNRATED
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES, REJECTED_FACILITIES
 from creditlake.pipeline.parameters.risk_drivers import FACILITY
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.runtime.run import Run
 
 _SEEN = ("date", "drawn", "credit_limit", "days_past_due", "status", "rating")
 
 
-def cohort_starts(run: Run, monthly: pd.DataFrame) -> dict[str, list[dt.date]]:
+def cohort_starts(run: Run[Settings], monthly: pd.DataFrame) -> dict[str, list[dt.date]]:
     """For each bank, the cohorts that it has reported from start to end, the latest first.
 
     Cohorts follow each other, and the last ends with the last month.
@@ -29,7 +30,7 @@ def cohort_starts(run: Run, monthly: pd.DataFrame) -> dict[str, list[dt.date]]:
     return found
 
 
-def read_cohorts(run: Run, starts: Mapping[str, list[dt.date]]) -> DataFrame:
+def read_cohorts(run: Run[Settings], starts: Mapping[str, list[dt.date]]) -> DataFrame:
     """A balance row for each, with obligor_id, segment and `to_rating`.
 
     Only the rows of a cohort's first and last month, and those that end a facility, are shuffled.
@@ -74,7 +75,7 @@ def read_cohorts(run: Run, starts: Mapping[str, list[dt.date]]) -> DataFrame:
     )
 
 
-def _spells(run: Run) -> DataFrame:
+def _spells(run: Run[Settings]) -> DataFrame:
     """Each facility's episodes: the month's end at which one began, and at which it was over."""
     began = F.last_day("default_date")
     # A register may give a cure without its date, or write off a facility that is still reported.

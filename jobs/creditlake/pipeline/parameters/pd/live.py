@@ -14,6 +14,7 @@ from creditlake.pipeline.parameters.cells import cells
 from creditlake.pipeline.parameters.pd.models import Models, inputs_of, score
 from creditlake.pipeline.parameters.pd.selection import is_assumed
 from creditlake.pipeline.parameters.risk_drivers import FACILITY, aliases, with_drivers
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.pd import PD_SCORES
 from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 from creditlake.runtime.run import Run
@@ -21,7 +22,7 @@ from creditlake.runtime.run import Run
 _CELL = ["bank_id", "segment"]
 
 
-def score_live_book(run: Run, models: Models) -> tuple[DataFrame, pd.DataFrame]:
+def score_live_book(run: Run[Settings], models: Models) -> tuple[DataFrame, pd.DataFrame]:
     """Write `pd_scores`. Returns them, and each model's mean in each cell for `parameters`."""
     settings, keep = models.settings, [*FACILITY, "segment"]
     inputs, live = inputs_of(settings), run.read(LIVE_BOOK).where(~F.col("in_default"))
@@ -54,7 +55,7 @@ def score_live_book(run: Run, models: Models) -> tuple[DataFrame, pd.DataFrame]:
     return scores, pd.DataFrame(means, columns=[*_CELL, "method", "value", "n"])
 
 
-def report_gaps(run: Run, counts: pd.DataFrame) -> None:
+def report_gaps(run: Run[Settings], counts: pd.DataFrame) -> None:
     settings, refusals = run.conf.parameters.pd, []
     for (bank, segment, method), own in counts.groupby([*_CELL, "method"]):
         if method != settings.method_of(segment) or is_assumed(run, segment):
@@ -80,7 +81,7 @@ def report_gaps(run: Run, counts: pd.DataFrame) -> None:
 
 
 def apply_scores(
-    run: Run, scores: DataFrame, parameters: pd.DataFrame, live: DataFrame
+    run: Run[Settings], scores: DataFrame, parameters: pd.DataFrame, live: DataFrame
 ) -> DataFrame:
     """Where a model is selected: its PD, or else the bank's observed one, or else the pool's."""
     settings, columns = run.conf.parameters.pd, live.columns

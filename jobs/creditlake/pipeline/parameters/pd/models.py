@@ -9,9 +9,9 @@ import pandas as pd
 
 from creditcore import ratings
 from creditcore.ratings import UNRATED, Scorecard
-from creditlake.config.pd import PdEstimation
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.risk_drivers import columns_of, under_names
+from creditlake.pipeline.parameters.settings.pd import PdEstimation
 from creditlake.runtime.udfs import Cell, stack
 
 RATED = ("rating_history", "rating_map")

@@ -7,12 +7,13 @@ import pandas as pd
 
 from creditcore.ratings import NoEstimate, long_run_pd, observed_pd, yearly_default_rates
 from creditlake.pipeline.parameters.cells import cells
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.pd import DEFAULT_RATES
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
 
 
-def segment_rates(run: Run, monthly: pd.DataFrame) -> pd.DataFrame:
+def segment_rates(run: Run[Settings], monthly: pd.DataFrame) -> pd.DataFrame:
     """Write `default_rates`, and return each cell's rows of `parameters`."""
     rows, years = [], []
     for cell, months in cells(monthly[monthly["performing"] > 0]):

@@ -10,10 +10,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.ratings import UNRATED, cumulative_pds, grade_pds, migration_shares
-from creditlake.config.pd import PdEstimation
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.pipeline.ingest.tables.history import BALANCES
 from creditlake.pipeline.parameters.cells import cells
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.pd import PdEstimation
 from creditlake.pipeline.parameters.tables.pd import CUMULATIVE_PDS, GRADE_PDS, RATING_MIGRATIONS
 from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 from creditlake.runtime.run import Run
@@ -23,7 +24,7 @@ _MOST_GRADES = 100
 _MOVE = ["bank_id", "segment", "date", "rating", "to_rating"]
 
 
-def rated_banks(run: Run, last_months: Mapping[str, dt.date]) -> list[str]:
+def rated_banks(run: Run[Settings], last_months: Mapping[str, dt.date]) -> list[str]:
     """The banks whose last month has ratings. The live book spares a pass over the panel."""
     rows = run.read(LIVE_BOOK).select("bank_id", "rating")
     for bank, last in last_months.items():
@@ -35,7 +36,7 @@ def rated_banks(run: Run, last_months: Mapping[str, dt.date]) -> list[str]:
     return _with_few_grades(run, {row[0]: row[1] for row in counts})
 
 
-def count_moves(run: Run, cohorts: DataFrame, banks: list[str]) -> pd.DataFrame:
+def count_moves(run: Run[Settings], cohorts: DataFrame, banks: list[str]) -> pd.DataFrame:
     if not banks:
         return pd.DataFrame(columns=[*_MOVE, "n"])
     rows = cohorts.where(F.col("bank_id").isin(banks)).fillna({"rating": UNRATED})
@@ -46,7 +47,7 @@ def count_moves(run: Run, cohorts: DataFrame, banks: list[str]) -> pd.DataFrame:
     return moves.sort_values(_MOVE, ignore_index=True)
 
 
-def _with_few_grades(run: Run, counts: Mapping[str, int]) -> list[str]:
+def _with_few_grades(run: Run[Settings], counts: Mapping[str, int]) -> list[str]:
     for bank, count in sorted(counts.items()):
         if count > _MOST_GRADES:
             run.warn(
@@ -65,7 +66,7 @@ def rated_cells(settings: PdEstimation, rows: pd.DataFrame) -> Iterator[tuple[Ce
             yield cell, own
 
 
-def migration_tables(run: Run, moves: pd.DataFrame) -> dict[Table, pd.DataFrame]:
+def migration_tables(run: Run[Settings], moves: pd.DataFrame) -> dict[Table, pd.DataFrame]:
     settings, found = run.conf.parameters.pd, defaultdict(list)
     months, moves = settings.cohort_months, moves.assign(cohort=moves["date"].astype(str))
     for cell, own in rated_cells(settings, moves):

@@ -17,7 +17,6 @@ from creditcore.ratings import (
     ScorecardFit,
     fit_scorecard,
 )
-from creditlake.config.pd import PdEstimation, ScorecardSettings
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.pd.models import covers
 from creditlake.pipeline.parameters.risk_drivers import (
@@ -28,6 +27,8 @@ from creditlake.pipeline.parameters.risk_drivers import (
     under_names,
     with_drivers,
 )
+from creditlake.pipeline.parameters.settings import Settings
+from creditlake.pipeline.parameters.settings.pd import PdEstimation, ScorecardSettings
 from creditlake.pipeline.parameters.tables.pd import SCORECARD_TERMS, SCORECARDS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Cell, by_bucket, stack
@@ -43,7 +44,7 @@ _PENALISED = (
 
 
 def fit_scorecards(
-    run: Run, cohorts: DataFrame, monthly: pd.DataFrame, latest: dt.date
+    run: Run[Settings], cohorts: DataFrame, monthly: pd.DataFrame, latest: dt.date
 ) -> tuple[Scorecards, Scorecards]:
     """Write their tables. Returns those of all cohorts, and those of all but the `latest`."""
     settings = run.conf.parameters.pd
@@ -85,7 +86,9 @@ def _plan(settings: PdEstimation, card: ScorecardSettings, monthly: pd.DataFrame
     return plan.assign(_share=share.clip(upper=1), _pool=not on_own_scales)
 
 
-def _sample(run: Run, card: ScorecardSettings, cohorts: DataFrame, plan: pd.DataFrame) -> DataFrame:
+def _sample(
+    run: Run[Settings], card: ScorecardSettings, cohorts: DataFrame, plan: pd.DataFrame
+) -> DataFrame:
     """Every default and a share of the survivors, once for its bank and once for the pool."""
     schema = "bank_id string, segment string, _share double, _pool boolean"
     rows = cohorts.join(

@@ -3,14 +3,15 @@
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.settings import Settings
 from creditlake.runtime.run import Run
 
 
-def is_assumed(run: Run, segment: str) -> bool:
+def is_assumed(run: Run[Settings], segment: str) -> bool:
     return getattr(run.conf.assumptions.get(segment), "pd", None) is not None
 
 
-def select_methods(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+def select_methods(run: Run[Settings], rows: pd.DataFrame) -> pd.DataFrame:
     """Marks the segment's method in each cell, or `observed` where that gave no figure."""
     settings, selected = run.conf.parameters.pd, []
     for (bank, segment), own in rows.groupby(["bank_id", "segment"]):
@@ -34,7 +35,7 @@ def select_methods(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(parameter="pd", selected=rows.index.isin(selected))
 
 
-def check_names(run: Run, segments: set[str]) -> None:
+def check_names(run: Run[Settings], segments: set[str]) -> None:
     """Warn of a setting for a segment or a bank that does not exist."""
     settings = run.conf.parameters.pd
     named = {*settings.segments, *(name for own in settings.models.values() for name in own)}

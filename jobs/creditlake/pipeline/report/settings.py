@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from creditlake.pipeline.parameters import settings as parameters
 from creditlake.settings import Location, Name, Section
 
 
@@ -17,3 +18,8 @@ class Export(Section):
     min_banks: int = Field(default=3, ge=3)
     min_defaults: int = Field(default=20, ge=1)
     max_share: float = Field(default=0.8, ge=0.1, lt=1)
+
+
+class Settings(parameters.Settings):
+    report: Report = Report()
+    export: Export = Export()

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from creditlake.pipeline.parameters import settings as parameters
 from creditlake.settings import Name, Section, Share
 
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -184,3 +185,7 @@ class Portfolio(Section):
     @classmethod
     def _each_once(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(levels)))
+
+
+class Settings(parameters.Settings):
+    portfolio: Portfolio = Portfolio()

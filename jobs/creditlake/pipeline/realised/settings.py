@@ -2,12 +2,16 @@
 
 import itertools
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from creditlake.config.leq import LeqPolicy
+from creditlake.pipeline.ingest import settings as ingest
 from creditlake.settings import Date, Name, Section, Share
+
+if TYPE_CHECKING:
+    from creditcore.lgd import LgdEstimator
+
 
 TriggerStatus = Literal["watch", "forborne", "unlikely_to_pay", "written_off"]
 YearlyRate = Annotated[float, Field(gt=-0.5, le=1)]
@@ -70,6 +74,12 @@ class LgdPolicy(Section):
         if self.zero_rates and self.curve:
             raise ValueError("give zero_rates or a curve, not both.")
         return self
+
+
+class LeqPolicy(Section):
+    horizon_months: int = Field(default=12, ge=1, le=120)
+    level: Literal["facility", "obligor"] = "facility"
+    chain_months: int | None = Field(default=None, ge=0, le=120)
 
 
 class Definitions(Section):
@@ -144,3 +154,46 @@ class Policy(Definitions):
 
 def _as_yaml(value: Any) -> str:
     return "null" if value is None else str(value).replace("'", "")
+
+
+class Incomplete(Section):
+    treatment: Literal["ignore", "scaled", "random"] = "ignore"
+    beta: float = Field(default=1, ge=0, le=10)
+    sd: float | None = Field(default=None, ge=0, le=2)
+    warn_share: Share = 0.25
+
+    @model_validator(mode="after")
+    def _nothing_idle(self) -> Self:
+        if self.treatment == "ignore" and self.beta != 1:
+            raise ValueError("beta has no effect unless treatment is scaled or random. Set that.")
+        if self.treatment != "random" and self.sd is not None:
+            raise ValueError("sd has no effect unless treatment is random. Set that.")
+        return self
+
+
+class LgdAveraging(Section):
+    """The part of `parameters.lgd` by which the policy grid, too, makes one LGD of many."""
+
+    method: Literal["mean", "weighted_mean", "median"] = "mean"
+    incomplete: Incomplete = Incomplete()
+    cures: Literal["together", "separate"] = "together"
+
+    def estimator(self) -> "LgdEstimator":
+        from creditcore.lgd import LgdEstimator
+
+        return LgdEstimator(
+            statistic=self.method,
+            incomplete=self.incomplete.treatment,
+            beta=self.incomplete.beta,
+            sd=self.incomplete.sd,
+            cures=self.cures,
+        )
+
+
+class GridEstimation(Section):
+    lgd: LgdAveraging = LgdAveraging()
+
+
+class Settings(ingest.Settings):
+    policy: Policy = Policy()
+    parameters: GridEstimation = GridEstimation()

@@ -1,11 +1,11 @@
-"""How LEQ is observed (`policy.leq`) and estimated (`parameters.leq`)."""
+"""How LEQ is estimated (`parameters.leq`)."""
 
 import datetime as dt
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from creditlake.config.risk_drivers import RiskDriver, RiskDrivers
+from creditlake.pipeline.parameters.settings.drivers import RiskDriver, RiskDrivers
 from creditlake.settings import Date, Section
 
 LeqMethod = Literal[
@@ -22,12 +22,6 @@ LeqMethod = Literal[
     "quantile_regression",
 ]
 _ALWAYS = ("mean", "median", "regression", "weighted", "quantile")
-
-
-class LeqPolicy(Section):
-    horizon_months: int = Field(default=12, ge=1, le=120)
-    level: Literal["facility", "obligor"] = "facility"
-    chain_months: int | None = Field(default=None, ge=0, le=120)
 
 
 class _Range(Section):

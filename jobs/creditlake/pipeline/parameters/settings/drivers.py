@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from creditlake.config.lgd import DriverSettings
+from creditlake.pipeline.parameters.settings.lgd import DriverSettings
 from creditlake.settings import Name
 
 _OWN_MEANING = (

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from creditlake.config.risk_drivers import RiskDrivers
+from creditlake.pipeline.parameters.settings.drivers import RiskDrivers
 from creditlake.settings import Name, Section, Share
 
 PdMethod = Literal[

@@ -1,13 +1,14 @@
 """How curves are fitted, and collateral and loans valued."""
 
 import itertools
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from creditlake.pipeline.ingest.settings import MarketData
+from creditlake.pipeline.parameters import settings as parameters
 from creditlake.settings import Name, Section, Share
 
-CurveMethod = Literal["bootstrap", "mcculloch", "vasicek_fong", "nelson_siegel", "svensson"]
 LoanMethod = Literal["cash_flow", "closed_form", "longstaff_schwartz", "tree"]
 Rate = Annotated[float, Field(gt=-0.2, le=1)]
 Volatility = Annotated[float, Field(ge=0, le=2)]
@@ -16,12 +17,6 @@ Amounts = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Field(min
 
 def _rises(values: tuple[float, ...]) -> bool:
     return all(a < b for a, b in itertools.pairwise(values))
-
-
-class Curves(Section):
-    method: CurveMethod = "bootstrap"
-    compare: tuple[CurveMethod, ...] = get_args(CurveMethod)
-    errors: Literal["price", "yield"] | None = None
 
 
 class Credit(Section):
@@ -96,17 +91,14 @@ class Options(Section):
     steps: int = Field(default=1000, ge=10, le=100_000)
 
 
-class Valuation(Section):
+class Valuation(MarketData):
     methods: tuple[LoanMethod, ...] = Field(default=("cash_flow", "closed_form"), min_length=1)
-    market: Name | None = None
     discount_curve: Name | None = None
     discount_rate: Rate | None = None
     discount_spread: Rate = 0
     servicing_cost: Share = 0
     rate_volatility: float = Field(default=0, ge=0, le=0.1)
     reference_volatility: Volatility | None = None
-    max_quote_age_days: int = Field(default=10, ge=0)
-    curves: Curves = Curves()
     credit: Credit = Credit()
     collateral: CollateralSettings = CollateralSettings()
     loans: LoanTerms = LoanTerms()
@@ -119,3 +111,7 @@ class Valuation(Section):
         if len(set(self.methods)) < len(self.methods):
             raise ValueError("methods names one twice. Remove it.")
         return self
+
+
+class Settings(parameters.Settings):
+    valuation: Valuation = Valuation()

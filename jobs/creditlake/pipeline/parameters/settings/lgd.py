@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from creditlake.pipeline.realised.settings import LgdAveraging
 from creditlake.settings import Name, Section, Share
 
 AFTER_DEFAULT = ("written_off_amount", "age_at_write_off", "months_in_default", "outcome")
@@ -12,21 +13,6 @@ AFTER_DEFAULT = ("written_off_amount", "age_at_write_off", "months_in_default", 
 
 Months = Annotated[int, Field(ge=1, le=1200)]
 FewRows = Annotated[int, Field(ge=1, le=20)]
-
-
-class Incomplete(Section):
-    treatment: Literal["ignore", "scaled", "random"] = "ignore"
-    beta: float = Field(default=1, ge=0, le=10)
-    sd: float | None = Field(default=None, ge=0, le=2)
-    warn_share: Share = 0.25
-
-    @model_validator(mode="after")
-    def _nothing_idle(self) -> Self:
-        if self.treatment == "ignore" and self.beta != 1:
-            raise ValueError("beta has no effect unless treatment is scaled or random. Set that.")
-        if self.treatment != "random" and self.sd is not None:
-            raise ValueError("sd has no effect unless treatment is random. Set that.")
-        return self
 
 
 class Uncertainty(Section):
@@ -94,10 +80,7 @@ class Backtest(Section):
     estimates: Name | None = None
 
 
-class LgdEstimation(Section):
-    method: Literal["mean", "weighted_mean", "median"] = "mean"
-    incomplete: Incomplete = Incomplete()
-    cures: Literal["together", "separate"] = "together"
+class LgdEstimation(LgdAveraging):
     interval: Literal["formula", "bootstrap"] = "formula"
     seed: int = Field(default=0, ge=0)
     non_cure_windows: tuple[Months, ...] = (12,)

@@ -1,0 +1,33 @@
+"""The configuration: the settings of all jobs as one. Imports neither Spark nor NumPy."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+from pydantic import create_model
+
+from creditlake.pipeline.jobs import NEEDS, part_of
+from creditlake.pipeline.strict_yaml import read_yaml
+
+
+def _settings_of_all_jobs() -> Any:
+    """Where two jobs declare a key, the later one's holds, which extends the earlier's."""
+    parts = [part_of(job, "settings").Settings for job in NEEDS]
+    fields: dict[str, Any] = {
+        key: (part.model_fields[key].annotation, part.model_fields[key])
+        for part in parts
+        for key in inspect.get_annotations(part)
+    }
+    return create_model("AllSettings", __base__=tuple(reversed(parts)), **fields)
+
+
+class Configuration(_settings_of_all_jobs()):  # type: ignore[misc]
+    pass
+
+
+def load_configuration(path: Path, as_of: str | None = None) -> Configuration:
+    settings = read_yaml(path)
+    if as_of is not None:
+        settings["as_of"] = as_of
+    conf: Configuration = Configuration.parsed(settings, path.absolute().parent, str(path))
+    return conf
