@@ -8,8 +8,7 @@ from creditcore.curves import ZeroCurve, flat_curve
 from creditcore.ratings import HazardCurve
 from creditcore.valuation import secured_loan_value
 from creditlake.pipeline.valuation import loans as kernel
-from creditlake.pipeline.valuation.market import Issuer, Rates
-from creditlake.pipeline.valuation.regions import Region
+from creditlake.pipeline.valuation.market import Issuer, Rates, Region
 from tests.secured_loans import market, valued_collateral, valued_loans
 
 METHODS = ["cash_flow", "closed_form", "longstaff_schwartz", "tree"]

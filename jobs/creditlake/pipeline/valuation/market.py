@@ -7,8 +7,8 @@ import math
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from creditcore._arrays import Floats
 from creditcore.curves import Curve, flat_curve
 from creditcore.ratings import HazardCurve
 from creditlake.lake.declarations import POOLED
@@ -17,9 +17,6 @@ from creditlake.pipeline.ingest.tables.valuation import LOANS
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.valuation.settings import Settings, Valuation
 from creditlake.runtime.run import Run
-
-if TYPE_CHECKING:
-    from creditlake.pipeline.valuation.regions import Region
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,21 @@ class Rates:
 class Issuer:
     source: str
     hazards: HazardCurve
+
+
+@dataclass(frozen=True)
+class Region:
+    """What a property takes from its index. What the index cannot give is NaN."""
+
+    days: Floats
+    """Since 1970. Empty for an index that cannot be followed."""
+
+    log_levels: Floats
+    volatility: float
+    trend: Floats
+    """For each horizon."""
+
+    is_stale: bool
 
 
 @dataclass(frozen=True)

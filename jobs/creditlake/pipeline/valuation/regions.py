@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from creditcore.valuation import fit_garch, fit_trend, historical_volatility, vo
 from creditlake.pipeline.ingest.tables.quotes import Named, seen_by, up_to_date
 from creditlake.pipeline.ingest.tables.valuation import PRICE_INDICES
 from creditlake.pipeline.valuation.forwards import project
-from creditlake.pipeline.valuation.market import Rates, band_limits, riskless_rates
+from creditlake.pipeline.valuation.market import Rates, Region, band_limits, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables, note, refuse
 from creditlake.pipeline.valuation.settings import CollateralSettings, Settings
 from creditlake.pipeline.valuation.tables import REGION_FORWARDS, REGION_VALUES
@@ -27,21 +26,6 @@ _REASONS = {
     "scale_break": "The index halves or doubles in one step, as if its unit or base had changed. "
     "Send it on one base.",
 }
-
-
-@dataclass(frozen=True)
-class Region:
-    """What a property takes from its index. What the index cannot give is NaN."""
-
-    days: Floats
-    """Since 1970. Empty for an index that cannot be followed."""
-
-    log_levels: Floats
-    volatility: float
-    trend: Floats
-    """For each horizon."""
-
-    is_stale: bool
 
 
 def fit_regions(run: Run[Settings], curves: Mapping[Named, Rates]) -> dict[Named, Region]:
