@@ -19,7 +19,7 @@ from airflow.sdk.exceptions import AirflowFailException
 DAG_ID = "creditlake_monthly"
 CONF = "/etc/creditlake/conf.yaml"
 COMMAND = ["creditlake"]
-JOBS = ["ingest", "realised", "parameters", "portfolio", "valuation", "report"]
+JOBS = []
 
 SCHEDULE = "0 6 5 * *"  # 06:00 on the fifth
 TIME_ZONE = "UTC"

@@ -6,13 +6,12 @@ import difflib
 import re
 import zoneinfo
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -155,31 +154,6 @@ class Quality(Section):
     max_row_change: float = Field(default=0.5, gt=0)
 
 
-CurveMethod = Literal["bootstrap", "mcculloch", "vasicek_fong", "nelson_siegel", "svensson"]
-
-
-class Curves(Section):
-    method: CurveMethod = "bootstrap"
-    compare: tuple[CurveMethod, ...] = get_args(CurveMethod)
-    errors: Literal["price", "yield"] | None = None
-
-
-class MarketData(Section):
-    """The part of `valuation` that says how quotes are read, by any job that discounts."""
-
-    market: Name | None = None
-    max_quote_age_days: int = Field(default=10, ge=0)
-    curves: Curves = Curves()
-
-
 class Settings(RunSettings):
     banks: dict[Name, Bank] = Field(min_length=1)
     quality: Quality = Quality()
-    valuation: MarketData = MarketData()
-
-    @field_validator("valuation")
-    @classmethod
-    def _known_market(cls, valuation: MarketData, info: ValidationInfo) -> MarketData:
-        if valuation.market not in (None, *info.data.get("banks", [valuation.market])):
-            raise ValueError(f"market is '{valuation.market}', which is not under `banks`. Add it.")
-        return valuation

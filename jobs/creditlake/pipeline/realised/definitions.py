@@ -37,7 +37,7 @@ def workout_terms(
                     "`reference_rates`, or set policy.lgd.reference_rates for all banks."
                 )
     if policy.lgd.discounting == "zero_curve" and policy.lgd.curve:
-        from creditlake.pipeline.ingest.tables.quotes import fitted_zero_rates
+        from creditlake.pipeline.market.quotes import fitted_zero_rates
 
         for bank, zero_rates in fitted_zero_rates(run, policy.lgd.curve, banks).items():
             own[bank]["zero_rates"] = zero_rates

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from creditlake.pipeline.ingest import settings as ingest
+from creditlake.pipeline.market.settings import MarketSettings
 from creditlake.settings import Date, Name, Section, Share
 
 if TYPE_CHECKING:
@@ -194,6 +195,6 @@ class GridEstimation(Section):
     lgd: LgdAveraging = LgdAveraging()
 
 
-class Settings(ingest.Settings):
+class Settings(MarketSettings, ingest.Settings):
     policy: Policy = Policy()
     parameters: GridEstimation = GridEstimation()

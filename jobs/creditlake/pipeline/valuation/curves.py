@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditcore.curves import CurveFit
 from creditlake.lake.declarations import Table
-from creditlake.pipeline.ingest.tables.quotes import Named, Quotes, curve_quotes
+from creditlake.pipeline.market.quotes import Named, Quotes, curve_quotes
 from creditlake.pipeline.valuation.market import Rates
 from creditlake.pipeline.valuation.rows import SmallTables
 from creditlake.pipeline.valuation.settings import Settings

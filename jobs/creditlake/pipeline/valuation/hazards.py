@@ -9,14 +9,8 @@ import pandas as pd
 from creditcore.curves import Curve
 from creditcore.ratings import HazardCurve, hazards_from_bonds, hazards_from_cds
 from creditlake.lake.declarations import POOLED
-from creditlake.pipeline.ingest.tables.quotes import (
-    Named,
-    Quotes,
-    latest_quotes,
-    seen_by,
-    up_to_date,
-)
 from creditlake.pipeline.ingest.tables.valuation import BONDS, CDS_QUOTES
+from creditlake.pipeline.market.quotes import Named, Quotes, latest_quotes, seen_by, up_to_date
 from creditlake.pipeline.valuation.market import Issuer, Rates, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables
 from creditlake.pipeline.valuation.settings import Credit, Settings

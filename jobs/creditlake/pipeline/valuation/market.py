@@ -12,8 +12,8 @@ from creditcore._arrays import Floats
 from creditcore.curves import Curve, flat_curve
 from creditcore.ratings import HazardCurve
 from creditlake.lake.declarations import POOLED
-from creditlake.pipeline.ingest.tables.quotes import Named, seen_by
 from creditlake.pipeline.ingest.tables.valuation import LOANS
+from creditlake.pipeline.market.quotes import Named, seen_by
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.valuation.settings import Settings, Valuation
 from creditlake.runtime.run import Run

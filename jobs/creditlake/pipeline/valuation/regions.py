@@ -10,8 +10,8 @@ import pandas as pd
 
 from creditcore._arrays import Floats
 from creditcore.valuation import fit_garch, fit_trend, historical_volatility, volatility_band
-from creditlake.pipeline.ingest.tables.quotes import Named, seen_by, up_to_date
 from creditlake.pipeline.ingest.tables.valuation import PRICE_INDICES
+from creditlake.pipeline.market.quotes import Named, seen_by, up_to_date
 from creditlake.pipeline.valuation.forwards import project
 from creditlake.pipeline.valuation.market import Rates, Region, band_limits, riskless_rates
 from creditlake.pipeline.valuation.rows import SmallTables, note, refuse

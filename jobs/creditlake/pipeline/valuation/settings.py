@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from creditlake.pipeline.ingest.settings import MarketData
+from creditlake.pipeline.market.settings import MarketData
 from creditlake.pipeline.parameters import settings as parameters
 from creditlake.settings import Name, Section, Share
 

@@ -105,7 +105,8 @@ def _chosen(
 def _redirected(settings: Configuration, lake: str) -> Configuration:
     """A repeated report goes into its own lake, and not over the first one."""
     report = settings.report.model_copy(update={"folder": None})
-    return settings.model_copy(update={"lake": lake, "report": report})
+    moved: Configuration = settings.model_copy(update={"lake": lake, "report": report})
+    return moved
 
 
 def _prepare(lake: Lake, settings: Configuration) -> None:

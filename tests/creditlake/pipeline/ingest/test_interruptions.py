@@ -34,7 +34,7 @@ import os, signal, sys
 from pathlib import Path
 import creditchecks.gate
 from creditlake.lake import Lake
-from tests.creditlake.ingest.test_interruptions import BANKS, Ingested
+from tests.creditlake.pipeline.ingest.test_interruptions import BANKS, Ingested
 
 write = Lake._write
 for folder in map(Path, sys.argv[1:]):
@@ -67,7 +67,7 @@ def killed(spark, tmp_path_factory):
     for point in POINTS:
         shutil.copytree(root / "calm", root / point)
     command = [sys.executable, "-c", KILLER, *(str(root / point) for point in POINTS)]
-    project = Path(__file__).parents[3]
+    project = Path(__file__).parents[4]
     done = subprocess.run(
         command, cwd=project, capture_output=True, text=True, timeout=200, check=True
     )

@@ -1,9 +1,9 @@
 import pytest
-from tests.creditlake.portfolio.test_job import SETTINGS
 
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.portfolio.settings import Portfolio
+from tests.creditlake.pipeline.portfolio.test_job import SETTINGS
 from tests.lakes import configure
 
 

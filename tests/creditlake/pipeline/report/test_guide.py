@@ -11,7 +11,7 @@ from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.report.settings import Export, Report
 from tests.commands import creditlake
 
-GUIDE = (Path(__file__).parents[3] / "docs" / "regulator.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).parents[4] / "docs" / "regulator.md").read_text(encoding="utf-8")
 
 
 def blocks(language):

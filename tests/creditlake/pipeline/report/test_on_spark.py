@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from creditlake.engines.tuning import Engine
-from creditlake.pipeline.report.job import MAKERS, report
+from creditlake.pipeline.report.job import MAKERS, execute
 from creditlake.pipeline.report.page import render
 from creditlake.pipeline.report.results import Results
 from creditlake.pipeline.report.sections import SECTIONS
@@ -38,7 +38,7 @@ def test_the_report_is_written_into_a_lake_at_a_uri(tmp_path, mounted, spark):
     store_results(local, "parameters", parameters=[row | {"value": 0.0123, "selected": True}])
 
     conf = configure(tmp_path, lake=mounted(Path(local.lake)))
-    report(Run(conf, "run", open_lake(conf), lambda: spark, print))
+    execute(Run(conf, "run", open_lake(conf), lambda: spark, print))
     page = (tmp_path / "lake" / "_reports" / "2024-12-31-base.html").read_text(encoding="utf-8")
     assert "1.23%" in page
     assert ">año<" in page

@@ -1,4 +1,4 @@
-"""The input tables and the logs of deliveries. `quotes` reads the market data among them."""
+"""The input tables and the logs of deliveries."""
 
 from creditlake.pipeline.ingest.tables import history, quality, recoveries, valuation
 

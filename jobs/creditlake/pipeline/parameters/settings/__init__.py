@@ -1,21 +1,15 @@
 """How PD, LGD and LEQ are estimated (`parameters`), or set by judgement (`assumptions`)."""
 
-import re
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field
 
-from creditlake.engines.settings import SparkSettings
-from creditlake.errors import ConfigurationError
-from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.settings.leq import LeqEstimation
 from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.settings.pd import PdEstimation
 from creditlake.pipeline.realised import settings as realised
-from creditlake.pipeline.realised.settings import Policy
 from creditlake.runtime.settings import not_the_pool
-from creditlake.settings import Date, Location, Name, Section, Share, is_uri
+from creditlake.settings import Section, Share
 
 
 class Assumption(Section):

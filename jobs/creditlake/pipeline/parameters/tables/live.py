@@ -6,12 +6,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
-from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.runtime.run import Run
+from creditlake.runtime.settings import RunSettings
 
 
-def read_live_parameters(run: Run[Settings], banks: Sequence[str]) -> DataFrame:
+def read_live_parameters(run: Run[RunSettings], banks: Sequence[str]) -> DataFrame:
     """`live_parameters` of `banks`. Stops, naming the assumptions to set, if a figure is null."""
     live = run.read(LIVE_PARAMETERS, banks)
     # EAD is null just where there is an undrawn limit and no LEQ.

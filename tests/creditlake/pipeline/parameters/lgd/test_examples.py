@@ -17,7 +17,7 @@ from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.run import Run
 from tests.lakes import month_ends, store_inputs, stored
 
-CONF = Path(__file__).parents[3] / "conf"
+CONF = Path(__file__).parents[5] / "conf"
 JOBS = ["realised", "parameters"]
 
 

@@ -15,8 +15,8 @@ import pandas as pd
 from creditcore.curves import Bonds, CurveFit, coupon_bonds, fit_curve
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
-from creditlake.pipeline.ingest.settings import Curves, MarketData, Settings
 from creditlake.pipeline.ingest.tables.valuation import BONDS, YIELDS
+from creditlake.pipeline.market.settings import Curves, MarketData, MarketSettings
 from creditlake.runtime.run import Run
 
 Found = TypeVar("Found")
@@ -67,13 +67,13 @@ class Quotes:
         return fit_curve(self.as_bonds(), method, errors)
 
 
-def up_to_date(run: Run[Settings], table: Table) -> pd.DataFrame:
+def up_to_date(run: Run[MarketSettings], table: Table) -> pd.DataFrame:
     rows = run.fetch(table)
     return rows[rows["date"] <= pd.Timestamp(run.conf.as_of)].sort_values(list(table.key))
 
 
 def latest_quotes(
-    run: Run[Settings], rows: pd.DataFrame, name: str
+    run: Run[MarketSettings], rows: pd.DataFrame, name: str
 ) -> Iterator[tuple[Named, Quotes]]:
     """Each bank's quotes of each `name` on their last day. Old ones get a warning."""
     for key, own in rows.groupby(["bank_id", name]):
@@ -89,7 +89,7 @@ def latest_quotes(
         yield key, Quotes(day.date(), own[own["date"] == day])
 
 
-def curve_quotes(run: Run[Settings], only: str | None = None) -> dict[Named, Quotes]:
+def curve_quotes(run: Run[MarketSettings], only: str | None = None) -> dict[Named, Quotes]:
     yields = up_to_date(run, YIELDS)
     yields = yields.assign(bond_id=[f"{years:.10g}y" for years in yields["years"]])
     parts = [up_to_date(run, BONDS), yields]
@@ -106,7 +106,7 @@ def seen_by(bank: str, sent: Mapping[Named, Found], settings: MarketData) -> dic
 
 
 def fitted_zero_rates(
-    run: Run[Settings], name: str, banks: list[str]
+    run: Run[MarketSettings], name: str, banks: list[str]
 ) -> dict[str, dict[float, float]]:
     """Each bank's curve of that name as zero rates, so close that straight lines join them."""
     settings, sent = run.conf.valuation, curve_quotes(run, name)
