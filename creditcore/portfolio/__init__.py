@@ -1,5 +1,12 @@
 """Portfolio loss: dependence between defaults, loss distributions, contributions and capital."""
 
+from creditcore.portfolio._basel_3_1 import (
+    FlooredInputs,
+    defaulted_capital,
+    floored_inputs,
+    output_floor,
+    standardised_weight,
+)
 from creditcore.portfolio._calibration import DependenceFit, fit_dependence, yearly_counts
 from creditcore.portfolio._capital import discounted_expected_loss, irb_capital, irb_correlation
 from creditcore.portfolio._cells import BetaSeverity
@@ -43,6 +50,7 @@ __all__ = [
     "Contributions",
     "Dependence",
     "DependenceFit",
+    "FlooredInputs",
     "Frank",
     "Gaussian",
     "Gumbel",
@@ -55,14 +63,18 @@ __all__ = [
     "compound_poisson",
     "creditrisk_plus",
     "creditrisk_plus_contributions",
+    "defaulted_capital",
     "discounted_expected_loss",
     "fit_dependence",
+    "floored_inputs",
     "irb_capital",
     "irb_correlation",
     "loss_distribution",
     "nth_to_default",
+    "output_floor",
     "poisson_error_bound",
     "risk_contributions",
+    "standardised_weight",
     "summarise",
     "summary_distribution",
     "yearly_counts",
