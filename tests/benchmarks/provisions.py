@@ -1,0 +1,98 @@
+"""The ECL kernel against the same formula in dense NumPy, on one core.
+
+python -m tests.benchmarks.provisions [FACILITIES]
+"""
+
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from creditcore.provisions import Book, Link, Outlook, TermStructures, expected_credit_loss
+
+MONTHS, MOST_RATIO, MOST_BYTES = 360, 1, 2e9
+DENSE_ROWS = 2_000  # about its fastest, and all at once it would need tens of gigabytes
+
+
+def outlooks():
+    """Paths of 39 months, as the Federal Reserve's are, which revert over two more years."""
+    hump = np.sin(np.linspace(0.3, 2.5, 39))
+    return [
+        Outlook(weight, *(Link(rho, 0, {"z": 1}).cycle(path, 24) for rho in (0.08, 0.03)))
+        for weight, depth in ((0.5, 0.2), (0.3, -2.5), (0.2, 1))
+        for path in [pd.DataFrame({"z": depth * hump})]
+    ]
+
+
+def loans(count, own_parameters):
+    rng = np.random.default_rng(0)
+    kinds = count if own_parameters else 20
+    return pd.DataFrame(
+        {
+            "pd": rng.uniform(0.001, 0.1, kinds)[rng.integers(kinds, size=count)],
+            "drawn": rng.lognormal(11, 0.5, count),
+            "lgd": rng.uniform(0.05, 0.6, count) if own_parameters else 0.3,
+            "life": rng.integers(1, MONTHS + 1, count),
+            "repayment": "annuity",
+            "interest_rate": rng.uniform(0.01, 0.1, count),
+            "prepayment": 0.08,
+        }
+    )
+
+
+def kernel(rows, paths):
+    book = Book(**rows.drop(columns="pd"))
+    return expected_credit_loss(book, TermStructures(rows["pd"]), paths).lifetime
+
+
+def dense(rows, paths):
+    """It too shifts only the months of a path."""
+
+    def shifted(rate, cycle):
+        found, rho = np.repeat(rate, MONTHS, axis=1), cycle.correlation
+        found[:, : len(cycle)] = ndtr((ndtri(rate) - np.sqrt(rho) * cycle.z) / np.sqrt(1 - rho))
+        return found
+
+    month, total = np.arange(1, MONTHS + 1), np.zeros(len(rows))
+    for start in range(0, len(rows), DENSE_ROWS):
+        part = rows[start : start + DENSE_ROWS].drop(columns="repayment")
+        yearly, drawn, lgd, life, rate, prepayment = part.to_numpy().T[:, :, None]
+        growth = (1 + rate / 12) ** month
+        last = (1 + rate / 12) ** life
+        ead = drawn * (last - growth / (1 + rate / 12)) / (last - 1)
+        discounted = ead / growth * (month <= life)
+        for outlook in paths:
+            hazard = 1 - (1 - shifted(yearly, outlook.pd)) ** (1 / 12)
+            staying = (1 - hazard) * (1 - prepayment) ** (1 / 12)
+            chance = hazard * np.cumprod(staying, axis=1) / staying
+            losses = (chance * shifted(lgd, outlook.lgd) * discounted).sum(axis=1)
+            total[start : start + DENSE_ROWS] += outlook.weight * losses
+    return total
+
+
+def timed(work, *arguments):
+    started = time.process_time()
+    return work(*arguments), time.process_time() - started
+
+
+def main(count=1_000_000):
+    print(f"{count:,} annuities of 1 to {MONTHS} months, under three outlooks")
+    for name, own in (("PDs of 20 grades", False), ("a PD and an LGD each", True)):
+        rows, paths = loans(count, own), outlooks()
+        (ours, taken), (theirs, baseline) = (timed(work, rows, paths) for work in (kernel, dense))
+        assert np.allclose(ours, theirs, rtol=1e-9)
+        verdict = "met" if taken <= MOST_RATIO * baseline else "MISSED"
+        print(f"With {name}: {taken:.1f} s; dense {baseline:.1f} s")
+        print(f"  Ratio {taken / baseline:.2f}, target {MOST_RATIO}: {verdict}", flush=True)
+    tracemalloc.start()
+    kernel(rows, paths)
+    peak = tracemalloc.get_traced_memory()[1]
+    verdict = "met" if peak < MOST_BYTES else "MISSED"
+    print(f"Peak memory of the one call: {peak / 1e9:.2f} GB, target under 2: {verdict}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
