@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from creditcore._arrays import Floats, Ints, whole
 from creditcore.lgd._estimators import Estimate, estimate_lgd, tail_of
+from creditcore.lgd._projected import projected_lgd
 from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
 
 Smoothing: TypeAlias = Literal["none", "imputed", "estimate"]
@@ -27,8 +28,11 @@ def long_run_lgd(
 ) -> Estimate:
     """The estimate, with the interval of `estimate_lgd`; or of the bootstrap, if a loss is imputed.
 
-    Every figure is NaN if there is no complete workout. `n` counts the complete ones.
+    Every figure is NaN if there is no complete workout. `n` counts the complete ones. Projected
+    losses have the interval of `projected_lgd`.
     """
+    if estimator and estimator.incomplete == "projected":
+        return projected_lgd(episodes, estimator, confidence)
     sample = Sample.of(episodes, estimator or LgdEstimator())
     if not len(sample.lgd):
         return Estimate(np.nan, np.nan, np.nan, 0)
@@ -53,6 +57,7 @@ def bootstrap_lgd(
     uniformly between the 40th and 60th percentiles in place of the median, and `"estimate"` also
     draws the estimate itself so, from the completed resample.
 
+    Projected losses are resampled as if they were final, which leaves out the projection's error.
     Memory is that of the sample, and one number a resample.
     """
     sample, tail = nonempty_sample(episodes, estimator), tail_of(confidence)

@@ -11,11 +11,16 @@ from scipy.special import bdtr
 
 from creditcore._arrays import Floats, Ints, fraction, number, whole, wholes
 from creditcore._frames import table
-from creditcore._panel import month_numbers
+from creditcore._panel import flag, month_numbers
 from creditcore._values import several
 from creditcore.lgd._bootstrap import long_run_lgd
 from creditcore.lgd._estimators import Estimate, tail_of
 from creditcore.lgd._sample import LgdEstimator, Sample, counted
+
+_READ = (
+    *("default_date", "complete", "cured", "ead", "lgd"),
+    *("projected_lgd", "state", "age_months", "finished_at"),
+)
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,7 @@ def yearly_lgd(episodes: pd.DataFrame, estimator: LgdEstimator | None = None) ->
     """For each year of default: defaults, complete, ead, and the estimator's lgd."""
     estimator = estimator or LgdEstimator()
     episodes = table("episodes", episodes, ["default_date", "complete", "ead"])
-    needed = episodes.columns.intersection(["default_date", "complete", "cured", "ead", "lgd"])
-    episodes = episodes.loc[counted(episodes), needed]
+    episodes = episodes.loc[counted(episodes), episodes.columns.intersection(_READ)]
     rows = [
         (year, len(own), int(own["complete"].sum()), own["ead"].sum(), estimator.value(own))
         for year, own in episodes.groupby(_years(episodes))
@@ -73,9 +77,13 @@ def downturn_lgd(
     yearly = yearly_lgd(episodes, estimator).astype({"lgd": float})
     long_run = fit(episodes, estimator)
     if percentile is None:
-        observed = fit(episodes[np.isin(_years(episodes), chosen)], estimator)
+        own = episodes[np.isin(_years(episodes), chosen)]
+        # A projection says little of its own year, so only complete workouts are evidence of one.
+        observed = replace(fit(own, estimator), n=int(flag(own, "complete")[counted(own)].sum()))
     else:
-        losses = Sample.of(episodes, LgdEstimator()).lgd
+        is_projected = estimator is not None and estimator.incomplete == "projected"
+        ranked = LgdEstimator(statistic="median", incomplete="projected") if is_projected else None
+        losses = Sample.of(episodes, ranked or LgdEstimator()).lgd
         observed = _percentile(losses, fraction("percentile", percentile), confidence)
     basis: Literal["observed", "long_run", "add_on", "percentile"]
     if observed.n < min_defaults:

@@ -23,6 +23,10 @@ class LgdEstimator:
     of the complete ones unless given. A mean is then as under `scaled`, with a wider interval.
     The median is that of the complete losses mixed with that normal.
 
+    Under `projected`, the episodes are rows of `project_workouts`, and each counts with its
+    `projected_lgd`. A projection is a mean, which would drag a median towards itself. So for the
+    median each unfinished workout hands its weight on to those that lasted longer (Efron 1967).
+
     With `cures="separate"` all this is done on the episodes that have not cured, and
 
         lgd = p × their statistic + (1 − p) × the mean LGD of the cures
@@ -32,7 +36,7 @@ class LgdEstimator:
     """
 
     statistic: Statistic = "mean"
-    incomplete: Literal["ignore", "scaled", "random"] = "ignore"
+    incomplete: Literal["ignore", "scaled", "random", "projected"] = "ignore"
     beta: float = 1
     sd: float | None = None
     cures: Literal["together", "separate"] = "together"
@@ -40,7 +44,7 @@ class LgdEstimator:
     def __post_init__(self) -> None:
         for name, choices in {
             "statistic": STATISTICS,
-            "incomplete": ("ignore", "scaled", "random"),
+            "incomplete": ("ignore", "scaled", "random", "projected"),
             "cures": ("together", "separate"),
         }.items():
             if getattr(self, name) not in choices:
@@ -69,10 +73,13 @@ class Sample:
     @classmethod
     def of(cls, episodes: pd.DataFrame, estimator: LgdEstimator) -> "Sample":
         weighted, apart = estimator.statistic == "weighted_mean", estimator.cures == "separate"
+        is_projected = estimator.incomplete == "projected"
+        if is_projected:
+            episodes = as_finished(episodes)
         filled = ["complete", *["ead"] * weighted, *["cured"] * apart]
         episodes = table("episodes", episodes, filled, ["lgd"])
         complete = flag(episodes, "complete")
-        used = counted(episodes) & (complete | (estimator.incomplete != "ignore"))
+        used = counted(episodes) & (complete | (estimator.incomplete in ("scaled", "random")))
         lgd = checked("lgd", _where(episodes, "lgd", used & complete, 0), low=0)
         weights = np.ones(len(episodes))
         if weighted:
@@ -85,6 +92,14 @@ class Sample:
             cured[:] = False
         rows = np.flatnonzero(used & complete & ~cured)
         rows = rows[np.lexsort((weights[rows], lgd[rows]))]
+        if is_projected and estimator.statistic == "median" and rows.size:
+            handed = np.zeros(len(episodes))
+            handed[used] = _handed_on(episodes[used])
+            no_cure = replace(no_cure, value=handed[rows].sum() / handed.sum())
+            # Evenly spaced quantiles, as many as Kish's effective size, weigh the same again.
+            count = max(round(handed[rows].sum() ** 2 / max((handed[rows] ** 2).sum(), 1)), 1)
+            marks = (np.arange(count) + 0.5) / count * handed[rows].sum()
+            rows = rows[np.searchsorted(np.cumsum(handed[rows]), marks)]
         return cls(
             estimator,
             rows,
@@ -163,6 +178,27 @@ class Sample:
             ends = value + np.hypot(np.array(ends) - value, np.sort(moves)) * [-1, 1]
         count = len(self.rows) + len(self.cure_rows)
         return Estimate(value, float(np.maximum(ends[0], 0)), float(ends[1]), count)
+
+
+def as_finished(projections: pd.DataFrame) -> pd.DataFrame:
+    """Each episode that has a projection as a complete workout, with that for its `lgd`."""
+    projections = table("projections", projections, present=["projected_lgd"])
+    lgd = checked("projected_lgd", projections["projected_lgd"], low=0, blank=True)
+    return projections.assign(lgd=lgd, complete=~np.isnan(lgd))
+
+
+def _handed_on(projections: pd.DataFrame) -> Floats:
+    """1 / the chance of being seen to the end, for finished workouts and any that outlast them."""
+    rows = table("projections", projections, ["state", "age_months"], ["finished_at"])
+    age = rows["age_months"].to_numpy(np.float64)
+    age = np.fmin(age, rows["finished_at"].to_numpy(np.float64, na_value=np.nan))
+    cut_short = rows["state"].to_numpy() != "finished"
+    order = np.lexsort((cut_short, age))
+    older = np.arange(len(age))[::-1]
+    passes = cut_short[order] & (age[order] < age[~cut_short].max(initial=-1))
+    weights = np.empty(len(age))
+    weights[order] = np.cumprod(1 + passes / np.maximum(older, 1)) * ~passes
+    return weights
 
 
 def _where(episodes: pd.DataFrame, column: str, used: Flags, otherwise: float) -> Floats:

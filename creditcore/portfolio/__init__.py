@@ -27,6 +27,7 @@ from creditcore.portfolio._distribution import (
     CoarseGridWarning,
     LossDistribution,
 )
+from creditcore.portfolio._euler import EulerAllocation, TailLosses, shortfall_contributions
 from creditcore.portfolio._loss import loss_distribution, nth_to_default, summary_distribution
 from creditcore.portfolio._poisson import (
     compound_poisson,
@@ -50,6 +51,7 @@ __all__ = [
     "Contributions",
     "Dependence",
     "DependenceFit",
+    "EulerAllocation",
     "FlooredInputs",
     "Frank",
     "Gaussian",
@@ -60,6 +62,7 @@ __all__ = [
     "SectorSummary",
     "SimulatedLosses",
     "StudentT",
+    "TailLosses",
     "compound_poisson",
     "creditrisk_plus",
     "creditrisk_plus_contributions",
@@ -74,6 +77,7 @@ __all__ = [
     "output_floor",
     "poisson_error_bound",
     "risk_contributions",
+    "shortfall_contributions",
     "standardised_weight",
     "summarise",
     "summary_distribution",

@@ -1,6 +1,13 @@
 """Probabilities of default."""
 
 from creditcore._no_estimate import NoEstimate
+from creditcore.ratings._arrears import (
+    ARREARS_BANDS,
+    ArrearsPd,
+    RollRates,
+    arrears_band,
+    fit_roll_rates,
+)
 from creditcore.ratings._backtests import auc, binomial_test, jeffreys_test, monotonicity_test
 from creditcore.ratings._default_rates import (
     Rate,
@@ -9,6 +16,7 @@ from creditcore.ratings._default_rates import (
     one_year_pd,
     pd_over,
 )
+from creditcore.ratings._few_defaults import most_prudent_pds
 from creditcore.ratings._firms import (
     MOST_VOLATILITY,
     Firm,
@@ -33,25 +41,30 @@ from creditcore.ratings._migrations import (
 from creditcore.ratings._scorecard import PointScale, Scorecard, ScorecardFit, fit_scorecard
 
 __all__ = [
+    "ARREARS_BANDS",
     "CLOSED",
     "DEFAULTED",
     "MISSING",
     "MOST_VOLATILITY",
     "UNRATED",
+    "ArrearsPd",
     "Firm",
     "HazardCurve",
     "NoEstimate",
     "PointScale",
     "Rate",
+    "RollRates",
     "Scorecard",
     "ScorecardFit",
     "altman_z",
     "altman_zone",
+    "arrears_band",
     "auc",
     "binomial_test",
     "cumulative_pds",
     "default_point",
     "expected_default_frequency",
+    "fit_roll_rates",
     "fit_scorecard",
     "grade_pds",
     "hazards_from_bonds",
@@ -61,6 +74,7 @@ __all__ = [
     "merton",
     "migration_shares",
     "monotonicity_test",
+    "most_prudent_pds",
     "observed_pd",
     "observed_share",
     "one_year_pd",
