@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from creditcore._arrays import Flags, Ints
 from creditcore._frames import DATES, table
-from creditcore._values import dates, flags, label_codes
+from creditcore._values import dates, flags, label, label_codes
 
 NEVER = 2**30
 """The day or month number of a missing date: later than any real one."""
 
 STATUSES = ("normal", "watch", "forborne", "unlikely_to_pay", "written_off", "closed")
+OUTCOMES = ("open", "cured", "written_off", "closed")
 ENDING = ("written_off", "closed")
 
 
@@ -63,6 +64,14 @@ def codes(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> list[Ints]:
             raise ValueError(f"{column} has empty values. Fill them in or leave those rows out.")
         combined = pd.factorize(combined * len(distinct) + numbers)[0]
     return np.split(combined, np.cumsum([len(frame) for frame in frames])[:-1])
+
+
+def by_facility(frame: pd.DataFrame) -> pd.DataFrame:
+    """In the order of facility_id, or of its text where numbers and text are mixed."""
+    given = frame["facility_id"]
+    mixed = pd.api.types.infer_dtype(given).startswith("mixed")
+    key = (lambda ids: ids.map(label)) if mixed else None
+    return frame.sort_values("facility_id", kind="stable", key=key)
 
 
 def timeline(groups: Ints, times: Ints) -> Ints:

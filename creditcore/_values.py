@@ -74,9 +74,9 @@ def label(value: object) -> str:
     """One spelling of an identifier, grade or sector, so that 1, 1.0 and "1" are the same."""
     if isinstance(value, bytes):
         return value.decode()
-    if isinstance(value, float | np.floating | Decimal) and value % 1 == 0:
+    if isinstance(value, float | np.floating | Decimal) and float(value).is_integer():
         return str(int(value))
-    return str(value)
+    return str(float(value) if isinstance(value, Decimal) else value)
 
 
 def label_codes(name: str, *columns: ArrayLike) -> tuple[NDArray[np.intp], NDArray[Any]]:

@@ -8,9 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, numbers, paired, same_index, same_length
+from creditcore._rates import yearly
 from creditcore.curves._curve import LEAST_RATE, Curve
-from creditcore.curves._periods import period_edges
+from creditcore.curves._periods import maturities, period_edges
 
 Errors = Literal["price", "yield"]
 
@@ -21,6 +22,7 @@ class Bonds:
     def __init__(
         self, bond: ArrayLike, years: ArrayLike, amounts: ArrayLike, prices: ArrayLike
     ) -> None:
+        same_index(bond=bond, years=years, amounts=amounts)
         self.prices = checked("prices", prices, low=1e-12)
         owner, years = checked("bond", bond), checked("years", years, low=1e-6)
         amounts = checked("amounts", amounts)
@@ -119,12 +121,24 @@ def coupon_bonds(
     is the yield of a bond without a coupon, and a par yield is the coupon of one with a clean
     price of 100.
     """
-    given = (coupon, payments_per_year, price, clean_price, yield_to_maturity)
-    maturity, *terms = np.broadcast_arrays(np.atleast_1d(maturity), *map(np.asarray, given))
-    edges, counts = period_edges(maturity, terms[1], valued_on)
-    payment = 100 * checked("coupon", terms[0], low=-0.5) / terms[1]
-    dirty, clean, rate = (np.asarray(quote, dtype=np.float64) for quote in terms[2:])
-    checked("yield_to_maturity", rate[~np.isnan(rate)], low=LEAST_RATE)
+    paired(
+        maturity=maturity,
+        coupon=coupon,
+        price=price,
+        clean_price=clean_price,
+        yield_to_maturity=yield_to_maturity,
+        payments_per_year=payments_per_year,
+    )
+    due, coupons, frequency, dirty, clean, rate = np.broadcast_arrays(
+        maturities(maturity, valued_on),
+        yearly("coupon", coupon, low=-0.5),
+        checked("payments_per_year", payments_per_year),
+        numbers("price", price),
+        numbers("clean_price", clean_price),
+        yearly("yield_to_maturity", yield_to_maturity, low=LEAST_RATE, blank=True),
+    )
+    edges, counts = period_edges(due, frequency, valued_on)
+    payment = 100 * coupons / frequency
     years, number = edges[:, 1:], np.arange(1, edges.shape[1])
     live = number <= counts[:, None]
     amounts = live * payment[:, None] + 100 * (number == counts[:, None])

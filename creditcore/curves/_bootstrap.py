@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from creditcore._arrays import Floats
+from creditcore._rates import high_rates
 from creditcore.curves._bonds import Bonds
 from creditcore.curves._curve import ZeroCurve
 
@@ -33,4 +34,5 @@ def bootstrap(bonds: Bonds) -> ZeroCurve:
                 "shorter ones. Check its price and coupon, which are per 100 and a fraction."
             )
         rates[place] = brentq(gap, _LOWEST, _HIGHEST, known, xtol=1e-15, maxiter=1000)
-    return ZeroCurve(tenors, rates)
+    with high_rates():  # they follow from prices, which have no such unit to mistake
+        return ZeroCurve(tenors, rates)

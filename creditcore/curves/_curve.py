@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, number, numbers, paired, same_index, same_length
+from creditcore._rates import one_yearly, yearly
 
 LEAST_RATE = -1 + 1e-9
 _INSTANT = 1e-6
@@ -30,16 +31,20 @@ class Curve(ABC):
         return np.expm1(self.continuous_rate(years))
 
     def discount(self, years: ArrayLike) -> Floats:
-        return np.exp(-self.continuous_rate(years) * np.asarray(years, dtype=np.float64))
+        years = numbers("years", years)
+        return np.exp(-self.continuous_rate(years) * years)
 
     def forward_rate(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The simple rate from `start` to `end`: (d(start)/d(end) − 1)/(end − start)."""
-        span = checked("end − start", np.asarray(end) - np.asarray(start), low=1e-12)
+        paired(start=start, end=end)
+        start, end = checked("start", start), checked("end", end)
+        span = checked("end − start", end - start, low=1e-12)
         return (self.discount(start) / self.discount(end) - 1) / span
 
     def shifted(self, spread: float) -> Curve:
         """This curve with `spread` added to its continuous rates."""
-        return _Shifted(self, float(checked("spread", spread))) if spread else self
+        spread = one_yearly("spread", spread)
+        return _Shifted(self, spread) if spread else self
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class ZeroCurve(Curve):
     """Zero rates compounded yearly, in any order: linear between tenors, and flat outside."""
 
     def __init__(self, years: ArrayLike, rates: ArrayLike) -> None:
-        years, rates = checked("years", years, low=0), checked("rates", rates, low=LEAST_RATE)
+        same_index(years=years, rates=rates)
+        years, rates = checked("years", years, low=0), yearly("rates", rates, low=LEAST_RATE)
         same_length(years=years, rates=rates)
         if not 0 < len(np.unique(years)) == len(years):
             raise ValueError("A zero curve needs one or more tenors, each given once.")
@@ -68,4 +74,4 @@ class ZeroCurve(Curve):
 
 def flat_curve(rate: float) -> ZeroCurve:
     """One rate at every tenor, compounded yearly."""
-    return ZeroCurve([1], [rate])
+    return ZeroCurve([1], [number("rate", rate)])

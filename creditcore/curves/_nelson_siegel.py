@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 from scipy.optimize import least_squares
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, numbers, settle
+from creditcore._rates import high_rates, yearly
 from creditcore.curves._bonds import Misfit
 from creditcore.curves._curve import Curve
 
@@ -27,9 +28,11 @@ class NelsonSiegel(Curve):
     span: tuple[float, float] = (0, np.inf)
 
     def __post_init__(self) -> None:
-        shapes = checked("betas", self.betas).shape, checked("taus", self.taus, low=1e-9).shape
-        if shapes not in (((3,), (1,)), ((4,), (2,))):
+        betas, taus = yearly("betas", self.betas), checked("taus", self.taus, low=1e-9)
+        if (betas.shape, taus.shape) not in (((3,), (1,)), ((4,), (2,))):
             raise ValueError("Pass three betas and one tau, or for Svensson's curve four and two.")
+        span = tuple(numbers("span", self.span).tolist())
+        settle(self, betas=tuple(betas.tolist()), taus=tuple(taus.tolist()), span=span)
 
     def _rate(self, years: Floats) -> Floats:
         within = np.clip(years, *self.span).ravel()
@@ -58,11 +61,9 @@ def nelson_siegel(misfit: Misfit, humps: int) -> NelsonSiegel:
         starts = np.vstack([starts, np.r_[inner.betas, 0, np.log([*inner.taus, grid[8]])]])
     rough = [_refined(misfit, start, limit, 40) for start in starts]
     best = _refined(misfit, min(rough, key=lambda found: found[0])[1], limit, 400)[1]
-    return NelsonSiegel(
-        tuple(best[:-humps].tolist()),
-        tuple(np.exp(best[-humps:]).tolist()),
-        (float(misfit.bonds.maturities.min()), float(misfit.bonds.maturities.max())),
-    )
+    span = float(misfit.bonds.maturities.min()), float(misfit.bonds.maturities.max())
+    with high_rates():
+        return NelsonSiegel(best[:-humps].tolist(), np.exp(best[-humps:]).tolist(), span)
 
 
 def _tenors(misfit: Misfit) -> Floats:

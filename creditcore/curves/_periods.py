@@ -5,9 +5,20 @@ import datetime as dt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, Ints, checked
+from creditcore._arrays import Floats, Ints, as_array, checked, vector
+from creditcore._values import dates, one_date
 
 MAX_YEARS = 120
+
+
+def maturities(maturity: ArrayLike, valued_on: dt.date | None) -> np.ndarray:
+    """In years, or with `valued_on` as dates."""
+    if valued_on is not None:
+        return np.atleast_1d(dates("maturity", maturity))
+    given = as_array("maturity", maturity)
+    if given.dtype.kind == "M" or (given.size and isinstance(given.flat[0], dt.date)):
+        raise ValueError("A maturity that is a date needs valued_on. Pass that day, or years.")
+    return vector("maturity", given, 1e-6, MAX_YEARS)
 
 
 def period_edges(
@@ -20,13 +31,10 @@ def period_edges(
     then keep its day of the month, or the month's end, and a year has 365 days.
     """
     frequency = np.atleast_1d(checked("payments_per_year", payments_per_year, 1, 366))
+    due = maturities(maturity, valued_on)
     if valued_on is not None:
-        return _by_calendar(np.asarray(maturity, dtype="datetime64[D]"), frequency, valued_on)
-    if np.asarray(maturity).dtype.kind in "MO":
-        raise ValueError("A maturity that is a date needs valued_on. Pass that day, or years.")
-    years, frequency = np.broadcast_arrays(
-        checked("maturity", maturity, 1e-6, MAX_YEARS), frequency
-    )
+        return _by_calendar(due, frequency, one_date("valued_on", valued_on))
+    years, frequency = np.broadcast_arrays(due, frequency)
     counts = np.ceil(years * frequency - 1e-9).astype(np.int64)
     edges = years[:, None] - _periods_left(counts) / frequency[:, None]
     edges[:, 0] = np.minimum(edges[:, 0], 0)

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Ints, checked
+from creditcore._arrays import Flags, Ints, number, settle, whole
 from creditcore._panel import STATUSES, codes, identity, starts_group, timeline
+from creditcore._values import several
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +38,23 @@ class DefaultDefinition:
     forborne_probation_months: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("days_past_due", "probation_months"):
-            checked(name, getattr(self, name), low=1)
-        for name in ("min_amount", "min_share", "max_days_past_due", "merge_months"):
-            checked(name, getattr(self, name), low=0)
+        def count(name: str, low: int) -> None:
+            settle(self, **{name: whole(name, getattr(self, name), low)})
+
+        count("days_past_due", 1)
+        count("probation_months", 1)
+        count("max_days_past_due", 0)
+        count("merge_months", 0)
         if self.refinancing_days_past_due is not None:
-            checked("refinancing_days_past_due", self.refinancing_days_past_due, low=1)
-        if (longer := self.forborne_probation_months) is not None:
-            checked("forborne_probation_months", longer, low=self.probation_months)
+            count("refinancing_days_past_due", 1)
+        if self.forborne_probation_months is not None:
+            count("forborne_probation_months", self.probation_months)
+        settle(
+            self,
+            min_amount=number("min_amount", self.min_amount, low=0),
+            min_share=number("min_share", self.min_share, 0, 1),
+            statuses=tuple(several(self.statuses)),
+        )
         if self.level not in ("obligor", "facility"):
             raise ValueError(f"level must be 'obligor' or 'facility', not {self.level!r}.")
         if not set(self.statuses) <= set(STATUSES):

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Flags, Ints
+from creditcore._frames import table
 from creditcore._panel import (
     ENDING,
     NEVER,
     as_dates,
     identity,
     month_end_days,
-    require,
     starts_group,
     tidy_panel,
 )
@@ -26,7 +26,7 @@ def find_episodes(panel: pd.DataFrame, definition: DefaultDefinition | None = No
     and not by a refinancing).
     """
     definition = definition or DefaultDefinition()
-    require(panel, "panel", ["obligor_id", "days_past_due"])
+    panel = table("panel", panel, ["obligor_id", "days_past_due"])
     rows = tidy_panel(panel)
     facility, month = rows["facility"].to_numpy(), rows["month"].to_numpy()
     months = classify_months(rows, definition)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditcore._panel import ENDING, first_reason, require, starts_group, tidy_panel
+from creditcore._frames import table
+from creditcore._panel import ENDING, first_reason, starts_group, tidy_panel
 from creditcore.defaults._definition import DefaultDefinition, classify_months, follows_on
 from creditcore.defaults._episodes import _clean_streak, _spells
 
@@ -21,7 +22,7 @@ def explain_months(
     enough to trigger but too small, and `after_gap` a row whose previous month is missing.
     """
     definition = definition or DefaultDefinition()
-    require(panel, "panel", ["obligor_id", "days_past_due"])
+    panel = table("panel", panel, ["obligor_id", "days_past_due"])
     rows = tidy_panel(panel)
     months = classify_months(rows, definition)
     alone = replace(definition, level="facility", statuses=(), refinancing_days_past_due=None)

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from creditcore._panel import codes, first_reason, identity
+from creditcore._arrays import whole
+from creditcore._frames import table
+from creditcore._panel import by_facility, codes, first_reason, identity
 
 _REASONS = ("rejected_rows", "already_in_default", "no_exposure", "no_cure_balance")
 
@@ -18,12 +20,16 @@ def obligor_defaults(
     The second runs over the LEQ `observations` exactly `horizon_months` back, but for those inside
     an earlier default, and is null unless its denominator is positive.
     """
+    known = ["facility_id", "obligor_id", "default_date", "ead"]
+    episodes = table("episodes", episodes, [*known, "cured", "complete"], ["lgd_raw", "excluded"])
+    known += ["months_to_default", "in_default", "drawn", "credit_limit"]
+    observations = table("observations", observations, known)
     key = [*identity(episodes, "obligor_id"), "default_date"]
-    at_horizon = observations["months_to_default"] == horizon_months
+    at_horizon = observations["months_to_default"] == whole("horizon_months", horizon_months, 1)
     # `in_default` has its own column, since `rejected_rows` hides it in `excluded`.
     lines = observations[at_horizon & ~observations["in_default"].astype(bool)]
     # One order, so that the sums do not depend on the order given.
-    episodes, lines = episodes.sort_values("facility_id"), lines.sort_values("facility_id")
+    episodes, lines = by_facility(episodes), by_facility(lines)
     group, line_group = codes([episodes, lines], key)
     count = int(group.max(initial=-1)) + 1
 

@@ -36,7 +36,7 @@ def chain_lines(
         )
     )
     spans = spans[spans["limited"]]
-    failed = spans["written_off"] | spans["line"].isin(defaulted[(outcomes != "cured").to_numpy()])
+    failed = spans["written_off"] | spans["line"].isin(defaulted[outcomes.to_numpy() != "cured"])
     pairs = spans[~failed].merge(spans, on="owner", suffixes=("_old", "_new"))
     gap = pairs["first_new"] - pairs["last_old"]
     # Without a closing row, a line seen in the new one's first month may well still be open.

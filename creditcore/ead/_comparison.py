@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Floats
+from creditcore._arrays import Flags, Floats, same_index, same_length, whole
+from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity
+from creditcore._values import flags, several
 from creditcore.ead._estimator import LeqEstimator
 from creditcore.ead._exposure import asymmetric_loss, exposure_at_default
 from creditcore.ead._sample import Sample
@@ -34,6 +36,9 @@ def compare_estimators(
     observation is predicted, as a live line would be, and judged by its real EAD, so that results
     compare across schemes and treatments too.
     """
+    same_index(observations=observations, fit_on=fit_on)
+    observations, estimators = table("observations", observations), several(estimators)
+    folds, seed = whole("folds", folds), whole("seed", seed, 0)
     if folds < 2:
         raise ValueError(f"Cross-validation needs two folds or more, not {folds}.")
     sample = Sample.of(observations)
@@ -41,7 +46,8 @@ def compare_estimators(
     if "obligor_id" in observations:
         (owner,) = codes([observations], identity(observations, "obligor_id"))
     fold = (np.random.default_rng(seed).permutation(owner.max() + 1) % folds)[owner]
-    taken = np.ones(len(fold), dtype=bool) if fit_on is None else np.asarray(fit_on, dtype=bool)
+    taken = np.ones(len(fold), dtype=bool) if fit_on is None else flags("fit_on", fit_on)
+    same_length(observations=fold, fit_on=taken)
     wanted = {"drawn", "credit_limit", "ead", "months_to_default", "limit_raised"}
     wanted |= {driver.name for estimator in estimators for driver in estimator.drivers}
     rows = observations[[name for name in observations if name in wanted]]

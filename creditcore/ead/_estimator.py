@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, number, settle, whole
+from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
+from creditcore._values import several
 from creditcore.drivers import Driver
 from creditcore.drivers._design import Design, require_distinct
 from creditcore.ead._constant import (
@@ -75,9 +77,14 @@ class LeqEstimator:
 
     def __post_init__(self) -> None:
         terms_of(self.method, Design())
+        settle(
+            self,
+            cost_ratio=number("cost_ratio", self.cost_ratio),
+            drivers=tuple(several(self.drivers)),
+            utilisation_window=number("utilisation_window", self.utilisation_window, 0, 1),
+            undrawn_window=number("undrawn_window", self.undrawn_window, 0, 1),
+        )
         underestimate_level(self.cost_ratio)
-        checked("utilisation_window", self.utilisation_window, 0, 1)
-        checked("undrawn_window", self.undrawn_window, 0, 1)
         if self.least_squares_model not in MODELS.values():
             raise ValueError("least_squares_model must be 'I', 'II' or 'III'.")
 
@@ -92,6 +99,8 @@ class LeqEstimator:
 
         Raises `NoEstimate` where the observations are too few for the method.
         """
+        observations = table("observations", observations)
+        resamples, seed = whole("resamples", resamples, 0), whole("seed", seed, 0)
         sample = Sample.of(observations)
         coded, design = Design(), np.empty((len(observations), 0))
         if self.method in DRIVER_METHODS:

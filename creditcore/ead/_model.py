@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, number, settle
+from creditcore._frames import table
+from creditcore._values import several
 from creditcore.drivers import Driver
 from creditcore.drivers._design import Design
 from creditcore.ead._constant import CONSTANT_METHODS
@@ -30,6 +32,7 @@ def terms_of(method: str, design: Design) -> list[str]:
 
 def with_usage(lines: pd.DataFrame) -> pd.DataFrame:
     """Adds the drivers `utilisation` and `undrawn`. A credit balance counts as zero."""
+    lines = table("lines", lines, present=["drawn", "credit_limit"])
     drawn = lines["drawn"].astype(np.float64).clip(lower=0)
     limit = lines["credit_limit"].astype(np.float64)
     return lines.assign(
@@ -66,10 +69,11 @@ class LeqModel:
     drivers: Sequence[Driver] = ()
 
     def __post_init__(self) -> None:
+        given = {term: number("coefficients", v) for term, v in dict(self.coefficients).items()}
+        settle(self, coefficients=given, drivers=tuple(several(self.drivers)))
         terms = terms_of(self.method, Design.named(self.drivers, self.coefficients))
         if set(terms) != set(self.coefficients):
             raise ValueError(f"{self.method} needs just the coefficients {', '.join(terms)}.")
-        checked("coefficients", list(self.coefficients.values()))
 
     def predict(self, lines: pd.DataFrame) -> Floats:
         """Each line's LEQ, not floored. NaN where nothing is undrawn or a driver is unusable."""

@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Ints, checked
+from creditcore._arrays import Flags, Ints, whole
+from creditcore._frames import DATES, table
 from creditcore._panel import (
     NEVER,
+    OUTCOMES,
     as_dates,
+    by_facility,
+    coded,
     codes,
     day_numbers,
     first_reason,
@@ -14,10 +18,10 @@ from creditcore._panel import (
     identity,
     month_end_days,
     month_numbers,
-    require,
     tidy_panel,
     timeline,
 )
+from creditcore._values import label_codes
 from creditcore.ead._chains import chain_lines
 
 _DATED_DRIVERS = ("days_past_due", "rating")
@@ -42,13 +46,15 @@ def leq_observations(
     With `chain_months`, a line also has the months of the one that it replaced: the obligor's only
     line of that segment to end, not in default, at most so many months before it began.
     """
-    checked("horizon_months", horizon_months, low=1)
-    require(episodes, "episodes", ["facility_id", "default_date", "outcome", "ead"])
-    rows = tidy_panel(panel)
+    horizon_months = whole("horizon_months", horizon_months, low=1)
+    filled = ["facility_id", "default_date", "outcome", "ead"]
+    episodes = table("episodes", episodes, filled, ["end_date"])
+    coded(episodes["outcome"], OUTCOMES)
+    rows = tidy_panel(table("panel", panel, present=["credit_limit"]))
     facility, line = codes([episodes, rows], identity(episodes, "facility_id"))
     counts = (rows["credit_limit"].astype(np.float64) > 0).to_numpy()
     if chain_months is not None:
-        checked("chain_months", chain_months, low=0)
+        chain_months = whole("chain_months", chain_months, low=0)
         chain, until = chain_lines(rows, line, facility, episodes["outcome"], chain_months)
         counts &= rows["month"].to_numpy() < until[line]
         facility, line = chain[facility], chain[line]
@@ -97,11 +103,15 @@ def merge_lines(observations: pd.DataFrame) -> pd.DataFrame:
     The sum takes the first facility_id of its lines, and is judged anew: one line's excess may fit
     in another's limit. Lines inside a default or with rejected rows are never added to others.
     """
+    filled = ["facility_id", "obligor_id", "drawn", "credit_limit", "ead", "lines", "in_default"]
+    optional = ["days_past_due", "limit_raised"]
+    observations = table("observations", observations, filled, ["status", "excluded"], optional)
     rows = observations.assign(rejected=observations["excluded"] == "rejected_rows")
     alike = ["bank_id", "obligor_id", "segment", "default_date", "reference_date", "status"]
     alike = [name for name in (*alike, "rating", "in_default", "rejected") if name in rows]
-    rows = rows.sort_values("facility_id", kind="stable", ignore_index=True)
-    groups = rows.groupby(alike, dropna=False, sort=False)
+    rows = by_facility(rows).reset_index(drop=True)
+    keys = [day_numbers(rows[n]) if n in DATES else label_codes(n, rows[n])[0] for n in alike]
+    groups = rows.groupby(keys, sort=False)
     # Rounded, or lines that are full to the cent would leave 1e-13 undrawn.
     sums = groups[["drawn", "credit_limit", "ead", "lines"]].transform("sum").round(6)
     worst = groups[[name for name in ("days_past_due", "limit_raised") if name in rows]]
@@ -120,7 +130,7 @@ def _with_factors(rows: pd.DataFrame, rejected: Flags) -> pd.DataFrame:
             in_default=rows["in_default"],
             over_limit=drawn > limit,
             fully_drawn=drawn == limit,
-            not_normal=rows["status"] != "normal",
+            not_normal=rows["status"].to_numpy() != "normal",
         ),
     )
 
@@ -128,7 +138,7 @@ def _with_factors(rows: pd.DataFrame, rejected: Flags) -> pd.DataFrame:
 def _inside_an_episode(episodes: pd.DataFrame, facility: Ints, when: Ints) -> Flags:
     began, ended = day_numbers(episodes["default_date"]), day_numbers(episodes["end_date"])
     # A register may give a cure without its date.
-    ended = np.where((ended == NEVER) & (episodes["outcome"] == "cured"), began, ended)
+    ended = np.where((ended == NEVER) & (episodes["outcome"].to_numpy() == "cured"), began, ended)
     begun = np.searchsorted(np.sort(timeline(facility, began)), when, "right")
     over = np.searchsorted(np.sort(timeline(facility, ended)), when, "left")
     return np.asarray(begun > over)

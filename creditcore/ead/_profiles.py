@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, Ints
+from creditcore._frames import table
+from creditcore._values import dates, label, label_codes
 from creditcore.ead._sample import Sample
 
 _QUANTILES = {"p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9}
@@ -22,6 +24,8 @@ def leq_profiles(observations: pd.DataFrame) -> pd.DataFrame:
     The measures are `leq`, `utilisation_increase` and `exposure_increase`. A dimension's
     `part_of_mean` adds up to the overall mean, and so shows which bands make it.
     """
+    optional = ["days_past_due", "months_to_default", "limit_raised"]
+    observations = table("observations", observations, optional=optional)
     sample = Sample.of(observations)
     measures = {
         "leq": sample.leq,
@@ -37,9 +41,9 @@ def leq_profiles(observations: pd.DataFrame) -> pd.DataFrame:
             order = order[np.argsort(band.astype(np.int16)[order], kind="stable")]
             parts = np.split(measures[measure][order], np.cumsum(sizes)[:-1])
             rows += [
-                {"dimension": dimension, "band": label, "position": position, "measure": measure}
+                {"dimension": dimension, "band": title, "position": position, "measure": measure}
                 | _summary(values, len(band))
-                for position, (label, values) in enumerate(zip(labels, parts, strict=True))
+                for position, (title, values) in enumerate(zip(labels, parts, strict=True))
                 if len(values)
             ]
     return pd.DataFrame(rows)
@@ -63,11 +67,14 @@ def _dimensions(rows: pd.DataFrame, sample: Sample) -> Iterator[tuple[str, Ints,
         late = classes.pop("days_past_due").to_numpy(dtype=np.float64)
         yield "days_past_due", *_bands(late, [0, 1, 30, 60, 90, np.inf])
     if "default_date" in rows:
-        classes["default_year"] = pd.to_datetime(rows["default_date"]).dt.year
+        classes["default_year"] = pd.Series(
+            dates("default_date", rows["default_date"])
+        ).dt.year.astype("Int64")
     for name, values in classes.items():
-        band, found = pd.factorize(values, sort=True)
+        places, distinct = label_codes(name, values)
+        band, found = pd.factorize(np.append(distinct, None)[places], sort=True)
         if 0 < len(found) <= _MAX_CLASSES:
-            yield name, np.where(band < 0, len(found), band), [*map(str, found), "none"]
+            yield name, np.where(band < 0, len(found), band), [*map(label, found), "none"]
 
 
 def _bands(values: Floats, edges: Sequence[float]) -> tuple[Ints, list[str]]:

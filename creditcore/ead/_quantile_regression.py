@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, fraction, same_index
 from creditcore.drivers._design import require_distinct
 
 _SOLVED_WHOLE = 1500
@@ -16,11 +16,11 @@ def quantile_regression(design: ArrayLike, response: ArrayLike, level: float) ->
     Rows far from a first guess are fixed on their side of it, and freed if the answer puts them
     on the other (Portnoy and Koenker 1997).
     """
+    same_index(design=design, response=response)
     x, y = checked("design", design), checked("response", response)
     if x.ndim != 2 or y.shape != x.shape[:1]:
         raise ValueError(f"design needs a row for each response: shapes {x.shape} and {y.shape}.")
-    if not 0 < level < 1:
-        raise ValueError(f"level must be a fraction such as 0.5, not {level}.")
+    level = fraction("level", level)
     require_distinct(x, [f"Column {k} of design" for k in range(x.shape[1])])
     # The solver's tolerances are absolute.
     x_scale, y_scale = np.abs(x).mean(axis=0), np.abs(y).mean() or 1

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats, Ints, checked
+from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
-from creditcore._panel import codes, identity, require
+from creditcore._panel import codes, identity
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Sample:
     @classmethod
     def of(cls, observations: pd.DataFrame) -> Sample:
         """Without a facility_id, each row is taken for a facility of its own."""
-        require(observations, "observations", ["drawn", "credit_limit", "ead"])
+        observations = table("observations", observations, ["drawn", "credit_limit", "ead"])
         if observations.empty:
             raise NoEstimate("no_observations", "There is no observation to estimate from.")
         drawn, limit, ead = (

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from creditcore._arrays import Floats, Ints
+from creditcore._arrays import Floats, Ints, fraction
 from creditcore.ead._sample import Sample
 
 Statistic: TypeAlias = Callable[[Floats], Floats]
@@ -97,8 +97,7 @@ def redrawn_rows(sample: Sample, resamples: int, seed: int) -> tuple[Iterator[In
 
 def interval(replicates: Floats, confidence: float) -> tuple[float, float, float]:
     """The percentile interval and the standard deviation; NaN without two replicates."""
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must be a fraction such as 0.9, not {confidence}.")
+    confidence = fraction("confidence", confidence)
     if len(replicates) < 2:
         return np.nan, np.nan, np.nan
     lower, upper = np.quantile(replicates, [(1 - confidence) / 2, (1 + confidence) / 2])

@@ -8,8 +8,10 @@ from typing import ClassVar, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, checked
-from creditcore._panel import month_numbers, require
+from creditcore._arrays import Flags, number, numbers, settle, whole, wholes
+from creditcore._frames import table
+from creditcore._panel import month_numbers
+from creditcore._values import one_date, several
 
 Sampling: TypeAlias = Literal["variable", "fixed", "cohort"]
 SAMPLINGS: tuple[Sampling, ...] = get_args(Sampling)
@@ -28,12 +30,15 @@ def sampled(
     """
     if sampling not in SAMPLINGS:
         raise ValueError(f"sampling must be one of {', '.join(SAMPLINGS)}, not {sampling!r}.")
-    checked("horizon_months", horizon_months, low=1)
-    require(observations, "observations", ["months_to_default"])
+    horizon_months = whole("horizon_months", horizon_months, low=1)
+    filled = ["months_to_default", *["reference_date"] * (sampling == "cohort")]
+    observations = table("observations", observations, filled)
     back = observations["months_to_default"].to_numpy()
     taken = back == horizon_months if sampling == "fixed" else back <= horizon_months
     if sampling == "cohort":
-        since = month_numbers(observations["reference_date"]) - month_numbers([str(cohort_start)])
+        since = month_numbers(observations["reference_date"]) - month_numbers(
+            one_date("cohort_start", cohort_start)
+        )
         taken &= since % horizon_months == 0
     return np.asarray(taken)
 
@@ -44,6 +49,9 @@ class _Range:
     upper: float | None
 
     def __post_init__(self) -> None:
+        for name in ("lower", "upper"):
+            if getattr(self, name) is not None:
+                settle(self, **{name: numbers(name, getattr(self, name)).item()})
         if not self._bounds[0] <= self._bounds[1]:
             raise ValueError(f"lower ({self.lower}) must not be above upper ({self.upper}).")
 
@@ -55,7 +63,7 @@ class _Range:
         )
 
     def touches(self, rows: pd.DataFrame) -> pd.Series:
-        return ~rows["leq"].between(*self._bounds)
+        return ~table("observations", rows, ["leq"])["leq"].between(*self._bounds)
 
 
 @dataclass(frozen=True)
@@ -84,8 +92,9 @@ class DropNearlyFull:
     undrawn_share: float = 0.1
 
     def touches(self, rows: pd.DataFrame) -> pd.Series:
+        rows = table("observations", rows, ["drawn", "credit_limit"])
         share = (rows["credit_limit"] - rows["drawn"]) / rows["credit_limit"]
-        return share <= checked("undrawn_share", self.undrawn_share, 0, 1) + 1e-12
+        return share <= number("undrawn_share", self.undrawn_share, 0, 1) + 1e-12
 
 
 @dataclass(frozen=True)
@@ -96,8 +105,11 @@ class Trim:
     share: float = 0.1
 
     def touches(self, rows: pd.DataFrame) -> pd.Series:
-        checked("share", self.share, 0, 0.5)
-        return ~rows["leq"].between(*rows["leq"].quantile([self.share, 1 - self.share]))
+        share, leq = (
+            number("share", self.share, 0, 0.5),
+            table("observations", rows, ["leq"])["leq"],
+        )
+        return ~leq.between(*leq.quantile([share, 1 - share]))
 
 
 @dataclass(frozen=True)
@@ -108,7 +120,8 @@ class DropHorizons:
     months: Sequence[int]
 
     def touches(self, rows: pd.DataFrame) -> pd.Series:
-        return rows["months_to_default"].isin(self.months)
+        rows = table("observations", rows, ["months_to_default"])
+        return rows["months_to_default"].isin(wholes("months", several(self.months)))
 
 
 @dataclass(frozen=True)
@@ -118,8 +131,7 @@ class DropRaisedLimits:
     kind: ClassVar = "drop_raised_limits"
 
     def touches(self, rows: pd.DataFrame) -> pd.Series:
-        require(rows, "observations", ["limit_raised"])
-        return rows["limit_raised"].astype(bool)
+        return table("observations", rows, ["limit_raised"])["limit_raised"]
 
 
 Treatment: TypeAlias = Censor | Truncate | DropNearlyFull | Trim | DropHorizons | DropRaisedLimits
@@ -129,9 +141,9 @@ def treat(
     observations: pd.DataFrame, treatments: Sequence[Treatment]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What is left after each treatment in turn, and the `touched` and `remaining` of each."""
-    rows, counts = observations, []
-    require(rows, "observations", ["leq"])
-    for treatment in treatments:
+    rows = table("observations", observations, ["leq"], optional=["drawn", "credit_limit", "ead"])
+    counts = []
+    for treatment in several(treatments):
         touched = treatment.touches(rows)
         if isinstance(treatment, Censor):
             leq = rows["leq"].clip(treatment.lower, treatment.upper)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, number, same_index, same_length, whole
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,24 @@ def generalised_auc(predicted: ArrayLike, realised: ArrayLike) -> float:
 def stability_index(earlier: ArrayLike, later: ArrayLike, bands: int = 10) -> float:
     """Σ (b − a) × ln(b / a), over the shares a of `earlier` and b of `later` in each band.
 
-    The bands end at quantiles of `earlier`. One that is empty in one sample counts as half an
-    observation there. NaN if a sample is empty.
+    The bands end at quantiles of `earlier`, and a value that more than a band's share of it has is
+    a band by itself. One that is empty in one sample counts as half an observation there. NaN if
+    a sample is empty.
     """
     samples = checked("earlier", earlier).ravel(), checked("later", later).ravel()
-    checked("bands", bands, low=2)
+    bands = whole("bands", bands, low=2)
     if not all(map(len, samples)):
         return np.nan
-    edges = np.unique(np.quantile(samples[0], np.arange(1, bands) / bands, method="inverted_cdf"))
-    counts = np.array([np.bincount(edges.searchsorted(s), minlength=bands) for s in samples])
+    cuts = np.quantile(samples[0], np.arange(1, bands) / bands, method="inverted_cdf")
+    ties, repeats = np.unique(samples[0], return_counts=True)
+    ties = ties[((repeats > 1) | (len(ties) == 1)) & (repeats * bands > len(samples[0]))]
+    # A tie's band reaches a hair to each side, or rounding alone would move rows out of it.
+    hair = 1e-12 * np.abs(ties)
+    edges = np.unique(
+        np.r_[np.setdiff1d(cuts, ties), np.nextafter(ties - hair, -np.inf), ties + hair]
+    )
+    places = [edges.searchsorted(sample) for sample in samples]
+    counts = np.array([np.bincount(place, minlength=len(edges) + 1) for place in places])
     counts = np.maximum(counts[:, counts.any(axis=0)], 0.5)
     before, after = counts / counts.sum(axis=1, keepdims=True)
     return float(((after - before) * np.log(after / before)).sum())
@@ -80,6 +89,7 @@ def prediction_errors(
     expected, found = _paired(predicted, realised)
     if not len(found):
         raise ValueError("realised is empty. Errors need one default or more.")
+    yardstick = number("yardstick", yardstick)
     errors, plain = expected - found, float(((found - yardstick) ** 2).mean())
     squared = float((errors**2).mean())
     return PredictionErrors(
@@ -92,6 +102,7 @@ def prediction_errors(
 
 
 def _paired(predicted: ArrayLike, realised: ArrayLike) -> tuple[Floats, Floats]:
+    same_index(predicted=predicted, realised=realised)
     expected, found = checked("predicted", predicted), checked("realised", realised)
     same_length(predicted=expected, realised=found)
     return expected, found

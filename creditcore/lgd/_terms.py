@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats, Ints, checked
+from creditcore._arrays import Floats, Ints, checked, number, settle, vector, whole
 from creditcore._panel import day_numbers
+from creditcore._rates import one_yearly, yearly
+from creditcore._values import one_date
 
 _CHOICES = {
     "cured": ("zero", "balance"),
@@ -49,15 +51,28 @@ class WorkoutTerms:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}.")
-        checked("discount_rate", self.discount_rate, low=_LEAST_RATE)
-        checked("discount_spread", self.discount_spread)
-        checked("horizon_months", self.horizon_months or 0, low=0)
+        spread = one_yearly("discount_spread", self.discount_spread)
+        days = [one_date("a date of reference_rates", day) for day in dict(self.reference_rates)]
+        tenors = vector("the tenors of zero_rates", list(dict(self.zero_rates)), low=0).tolist()
+        settle(
+            self,
+            discount_rate=one_yearly("discount_rate", self.discount_rate, low=_LEAST_RATE),
+            discount_spread=spread,
+        )
+        if self.horizon_months is not None:
+            settle(self, horizon_months=whole("horizon_months", self.horizon_months, low=0))
         for name in ("effective_recovery", "foreclosure_factor", "legal_cost", "foreclosure_cost"):
-            checked(name, getattr(self, name), low=0)
-        checked("the tenors of zero_rates", list(self.zero_rates), low=0)
-        for discounting, name in (("reference", "reference_rates"), ("zero_curve", "zero_rates")):
-            rates = checked(name, list(getattr(self, name).values()))
-            checked(f"{name} plus discount_spread", rates + self.discount_spread, low=_LEAST_RATE)
+            most = 1 if name.endswith("cost") else 2
+            settle(self, **{name: number(name, getattr(self, name), 0, most)})
+        for discounting, name, keys in (
+            ("reference", "reference_rates", days),
+            ("zero_curve", "zero_rates", tenors),
+        ):
+            rates = yearly(name, list(dict(getattr(self, name)).values()))
+            checked(f"{name} plus discount_spread", rates + spread, low=_LEAST_RATE)
+            if len(set(keys)) < len(getattr(self, name)):
+                raise ValueError(f"{name} has two rates for one date or tenor. Keep one.")
+            settle(self, **{name: dict(zip(keys, rates.tolist(), strict=True))})
             if self.discounting == discounting and not rates.size:
                 raise ValueError(f"discounting={discounting!r} needs {name}. Pass one or more.")
 
@@ -68,10 +83,10 @@ def own_rates(episodes: pd.DataFrame, terms: WorkoutTerms) -> Floats:
     if terms.discounting == "contract":
         if "interest_rate" not in episodes:
             raise ValueError("Discounting at the contract's rate needs episodes.interest_rate.")
-        rates = episodes["interest_rate"].to_numpy(dtype=np.float64, na_value=np.nan)
+        rates = yearly("episodes.interest_rate", episodes["interest_rate"], blank=True)
     elif terms.discounting == "reference":
-        dates, values = zip(*sorted(terms.reference_rates.items()), strict=True)
-        begun = np.searchsorted(day_numbers(dates), day_numbers(episodes["default_date"]), "right")
+        days, values = zip(*sorted(terms.reference_rates.items()), strict=True)
+        begun = np.searchsorted(day_numbers(days), day_numbers(episodes["default_date"]), "right")
         rates = np.array([np.nan, *values])[begun]
     rates = rates + terms.discount_spread
     checked("a rate plus discount_spread", rates[~np.isnan(rates)], low=_LEAST_RATE)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Flags, Floats, Ints, checked
+from creditcore._frames import table
 from creditcore._panel import (
     NEVER,
+    OUTCOMES,
     as_dates,
     coded,
     codes,
@@ -17,13 +19,12 @@ from creditcore._panel import (
     identity,
     month_end_days,
     month_numbers,
-    require,
     timeline,
 )
+from creditcore._values import one_date
 from creditcore.lgd._terms import WorkoutTerms, discount_factors, own_rates
 
 KINDS = ("recovery", "foreclosure", "cost", "drawing")
-OUTCOMES = ("open", "cured", "written_off", "closed")
 
 
 def workout_lgd(
@@ -50,6 +51,7 @@ def workout_lgd(
     a Σ v·amount / ead, and legal_cost_weight and foreclosure_cost_weight.
     """
     terms = terms or WorkoutTerms()
+    episodes, as_of = _episodes(episodes, terms), one_date("as_of", as_of)
     flows = discounted_flows(episodes, cashflows, as_of, terms)
     count, episode = len(episodes), flows["episode"].to_numpy()
     ead = checked("ead", episodes["ead"], low=0)
@@ -122,12 +124,8 @@ def discounted_flows(
     factor for its kind.
     """
     terms = terms or WorkoutTerms()
-    require(episodes, "episodes", ["facility_id", "default_date", "outcome", "ead"])
-    for column in ["end_date", *["cure_balance"] * (terms.cured == "balance")]:
-        if column not in episodes:
-            raise ValueError(f"episodes lacks the column {column}. Add it, empty where unknown.")
-    require(cashflows, "cashflows", ["facility_id", "date", "kind", "amount"])
-    coded(episodes["outcome"], OUTCOMES)
+    episodes, as_of = _episodes(episodes, terms), one_date("as_of", as_of)
+    cashflows = table("cashflows", cashflows, ["facility_id", "date", "kind", "amount"])
     kind = coded(cashflows["kind"], KINDS).cat.codes.to_numpy()
     amount, day = checked("amount", cashflows["amount"]), day_numbers(cashflows["date"])
     facility, payer = codes([episodes, cashflows], identity(episodes, "facility_id"))
@@ -159,6 +157,14 @@ def discounted_flows(
     )
 
 
+def _episodes(episodes: pd.DataFrame, terms: WorkoutTerms) -> pd.DataFrame:
+    filled = ["facility_id", "default_date", "outcome", "ead"]
+    present = ["end_date", *["cure_balance"] * (terms.cured == "balance")]
+    episodes = table("episodes", episodes, filled, present)
+    coded(episodes["outcome"], OUTCOMES)
+    return episodes
+
+
 def _first_day(episodes: pd.DataFrame) -> Ints:
     return day_numbers(episodes["default_date"]) + ~flag(episodes, "registered")
 
@@ -169,7 +175,7 @@ def _deadline(episodes: pd.DataFrame, terms: WorkoutTerms) -> Ints:
     if terms.horizon_from == "default":
         start = month_numbers(episodes["default_date"])
     else:
-        written_off = episodes["outcome"] == "written_off"
+        written_off = episodes["outcome"].to_numpy() == "written_off"
         start = np.where(written_off, month_numbers(episodes["end_date"]), NEVER)
     return month_end_days(start + terms.horizon_months)
 
@@ -182,7 +188,7 @@ def _last_day(episodes: pd.DataFrame, as_of: dt.date, terms: WorkoutTerms) -> In
     next_begins = np.full(len(episodes), NEVER)
     same = facility[order[1:]] == facility[order[:-1]]
     next_begins[order[:-1]] = np.where(same, first[order[1:]], NEVER)
-    cured = (episodes["outcome"] == "cured").to_numpy()
+    cured = episodes["outcome"].to_numpy() == "cured"
     end = np.where(cured, day_numbers(episodes["end_date"]), _deadline(episodes, terms))
     last = np.minimum(np.minimum(end, next_begins - 1), day_numbers(np.datetime64(as_of)))
     return np.where(cured & (terms.cured == "zero"), NEVER, last)

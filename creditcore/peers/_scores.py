@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, fraction, numbers, same_index, same_length
 
 _MAD_OF_A_NORMAL = float(ndtri(0.75))
 
@@ -21,11 +21,10 @@ def peer_scores(
 
     A bound may be NaN. The score is NaN without an interval, or with fewer than two others.
     """
-    values = checked("value", value)
-    lows, highs = (np.asarray(bound, dtype=np.float64) for bound in (lower, upper))
+    same_index(value=value, lower=lower, upper=upper)
+    values, lows, highs = checked("value", value), numbers("lower", lower), numbers("upper", upper)
     same_length(value=values, lower=lows, upper=highs)
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must be a fraction such as 0.9, not {confidence}.")
+    confidence = fraction("confidence", confidence)
     if (lows > highs).any():
         raise ValueError("An interval's lower end is above its upper end. Pass them in that order.")
     scores = np.full(len(values), np.nan)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from creditcore._arrays import Flags, Floats, Ints, checked
+from creditcore._arrays import Flags, Floats, Ints, number, settle
 from creditcore.portfolio._summary import LGD_CLASSES, BookSummary, Tally, tally_cells
 
 _MINOR = 2e-3
@@ -22,7 +22,8 @@ class BetaSeverity:
     concentration: float = 4.0
 
     def __post_init__(self) -> None:
-        if not float(checked("concentration", self.concentration)) > 1:
+        settle(self, concentration=number("concentration", self.concentration))
+        if not self.concentration > 1:
             raise ValueError(
                 f"concentration must be above 1, not {self.concentration:g}: "
                 "the variance of the LGD is lgd·(1 − lgd) / concentration."

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, number, settle
 from creditcore.portfolio._quadrature import (
     Rule,
     angle,
@@ -82,14 +82,15 @@ class _Archimedean(Dependence):
         return result
 
 
-def _require(name: str, value: float, low: float, high: float) -> None:
+def _require(name: str, value: float, low: float, high: float) -> float:
     if np.ndim(value) != 0:
         raise ValueError(f"{name} must be one number.")
-    if not low <= float(checked(name, value)) <= high:
+    if not low <= (value := number(name, value)) <= high:
         raise ValueError(
             f"{name} must be within [{low:g}, {high:g}], not {value:g}. The lower end is the least "
             "dependence that the model allows; for more than the upper, use the comonotonic model."
         )
+    return value
 
 
 @dataclass(frozen=True)
@@ -99,12 +100,12 @@ class Gumbel(_Archimedean):
     alpha: float
 
     def __post_init__(self) -> None:
-        _require("Gumbel's alpha", self.alpha, 1, 50)
+        settle(self, alpha=_require("Gumbel's alpha", self.alpha, 1, 50))
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """The copula with this Kendall's τ: α = 1 / (1 − τ)."""
-        _require("Gumbel's tau", tau, 0, 0.98)
+        tau = _require("Gumbel's tau", tau, 0, 0.98)
         return cls(min(1 / (1 - tau), 50))
 
     @property
@@ -132,12 +133,12 @@ class Clayton(_Archimedean):
     alpha: float
 
     def __post_init__(self) -> None:
-        _require("Clayton's alpha", self.alpha, 0, 100)
+        settle(self, alpha=_require("Clayton's alpha", self.alpha, 0, 100))
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """The copula with this Kendall's τ: α = 2τ / (1 − τ)."""
-        _require("Clayton's tau", tau, 0, 0.98)
+        tau = _require("Clayton's tau", tau, 0, 0.98)
         return cls(2 * tau / (1 - tau))
 
     @property
@@ -174,14 +175,14 @@ class Frank(_Archimedean):
     alpha: float
 
     def __post_init__(self) -> None:
-        _require("Frank's alpha", self.alpha, 0, 200)
+        settle(self, alpha=_require("Frank's alpha", self.alpha, 0, 200))
 
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """The copula with this Kendall's τ."""
         from scipy.optimize import brentq
 
-        _require("Frank's tau", tau, 0, 0.98)
+        tau = _require("Frank's tau", tau, 0, 0.98)
         return cls(brentq(lambda alpha: cls(alpha).tau - tau, 0, 200, xtol=1e-14))
 
     @property
@@ -226,7 +227,7 @@ class Gaussian(Dependence):
     correlation: float
 
     def __post_init__(self) -> None:
-        _require("The correlation", self.correlation, 0, 0.999)
+        settle(self, correlation=_require("The correlation", self.correlation, 0, 0.999))
 
     def _simplest(self) -> Dependence:
         return Independent() if self.correlation == 0 else self
@@ -260,8 +261,9 @@ class StudentT(Dependence):
     degrees_of_freedom: float
 
     def __post_init__(self) -> None:
-        _require("The correlation", self.correlation, 0, 0.999)
-        if not 2 <= float(checked("degrees_of_freedom", self.degrees_of_freedom)) <= 1e6:
+        settle(self, correlation=_require("The correlation", self.correlation, 0, 0.999))
+        settle(self, degrees_of_freedom=number("degrees_of_freedom", self.degrees_of_freedom))
+        if not 2 <= self.degrees_of_freedom <= 1e6:
             raise ValueError(
                 f"degrees_of_freedom must be within [2, 1e6], not {self.degrees_of_freedom:g}. "
                 "For more, use the Gaussian model."

@@ -8,7 +8,8 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, number, numbers, whole
+from creditcore._values import one_flag
 
 ACCURACY = 1e-3
 _FINER = "Raise points, or lower any unit you set."
@@ -63,7 +64,7 @@ class LossDistribution:
     def cdf(self, x: NDArray[Any] | list[float]) -> Floats: ...
     def cdf(self, x: ArrayLike) -> float | Floats:
         """P(S ≤ x)."""
-        amount = np.asarray(x, dtype=np.float64)
+        amount = numbers("x", x)
         if np.isnan(amount).any():
             raise ValueError("x must be a loss, not NaN.")
         # A sum of losses and the caller's own sum of them may differ in the last digits.
@@ -83,26 +84,36 @@ class LossDistribution:
         levels = checked("level", level, 0, 1)
         at = self._position(levels)
         self._warn_if_coarse(self._error(levels), self.loss[at])
-        if not interpolate:
+        if not one_flag("interpolate", interpolate):
             return _like(self.loss[at])
         back = (1 - levels - self._beyond[at + 1]) / np.maximum(self.probability[at], 1e-300)
         gap = self.loss[at] - self.loss[np.maximum(at - 1, 0)]
         return _like(self.loss[at] - np.clip(back, 0, 1) * gap)
 
-    def expected_shortfall(self, level: float) -> float:
+    @overload
+    def expected_shortfall(self, level: float) -> float: ...
+    @overload
+    def expected_shortfall(self, level: NDArray[Any] | list[float]) -> Floats: ...
+    def expected_shortfall(self, level: ArrayLike) -> float | Floats:
         """The mean of the worst 1 − level of outcomes: VaR + E[(S − VaR)⁺] / (1 − level)."""
         levels = checked("level", level, 0, 1)
-        value = float(self.loss[self._position(levels)])
-        shortfall = value + (self._excess(value) / (1 - level) if level < 1 else 0.0)
-        self._warn_if_coarse(self._error(levels), np.asarray(shortfall))
-        return shortfall
+        values = self.loss[self._position(levels)]
+        excess = np.reshape([self._excess(value) for value in np.ravel(values)], levels.shape)
+        shortfall = np.asarray(values + excess / np.where(levels < 1, 1 - levels, np.inf))
+        self._warn_if_coarse(self._error(levels), shortfall)
+        return _like(shortfall)
 
-    def economic_capital(self, level: float) -> float:
+    @overload
+    def economic_capital(self, level: float) -> float: ...
+    @overload
+    def economic_capital(self, level: NDArray[Any] | list[float]) -> Floats: ...
+    def economic_capital(self, level: Any) -> float | Floats:
         """Value at risk less the expected loss."""
-        return self.quantile(level) - self.mean
+        return _like(np.asarray(self.quantile(level) - self.mean))
 
     def tranche_loss(self, attachment: float, detachment: float) -> float:
         """The expected loss between two amounts: E[min((S − attachment)⁺, their difference)]."""
+        attachment, detachment = tranche(attachment, detachment)
         if not 0 <= attachment < detachment:
             raise ValueError(
                 f"A tranche needs 0 ≤ attachment < detachment, not {attachment:g} and "
@@ -110,15 +121,20 @@ class LossDistribution:
             )
         return float(np.clip(self.loss - attachment, 0, detachment - attachment) @ self.probability)
 
-    def grid_error(self, level: float) -> float:
+    @overload
+    def grid_error(self, level: float) -> float: ...
+    @overload
+    def grid_error(self, level: NDArray[Any] | list[float]) -> Floats: ...
+    def grid_error(self, level: ArrayLike) -> float | Floats:
         """An estimate, in money, of how far the grid may have moved the quantile at this level."""
-        return float(self._error(checked("level", level, 0, 1)))
+        return _like(self._error(checked("level", level, 0, 1)))
 
     def condensed(self, rows: int) -> tuple[Floats, Floats]:
         """Losses and probabilities in at most `rows` points, with the same mass and mean.
 
         Neighbours are merged at their mean, least so in the tail. A loss of zero stays apart.
         """
+        rows = whole("rows", rows)
         if rows < 10:
             raise ValueError(f"rows must be 10 or more, not {rows}.")
         held = self.probability > 0
@@ -160,6 +176,11 @@ class LossDistribution:
                 CoarseGridWarning,
                 stacklevel=3,
             )
+
+
+def tranche(attachment: float, detachment: float) -> tuple[float, float]:
+    """The last tranche may have no end."""
+    return number("attachment", attachment), float(numbers("detachment", detachment).item())
 
 
 def _like(values: Floats) -> float | Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from creditcore._arrays import Flags, Floats, Ints
+from creditcore._arrays import Flags, Floats, Ints, whole
 from creditcore.portfolio._cells import common_unit, on_lattice
 from creditcore.portfolio._granular import Moments, Octaves
 
@@ -31,10 +31,12 @@ class Grid:
     exact: bool
 
 
-def check_points(points: int | None) -> None:
+def check_points(points: int | None) -> int | None:
     """Refuse a grid size that is of no use or cannot be held."""
+    points = None if points is None else whole("points", points)
     if points is not None and not 256 <= points <= MOST_ASKED:
         raise ValueError(f"points must be within [256, {MOST_ASKED}], not {points}.")
+    return points
 
 
 def lay_out(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats
+from creditcore._arrays import Floats, checked
 from creditcore.portfolio._cells import BetaSeverity, Cells, on_lattice
 from creditcore.portfolio._dependence import Comonotonic, Dependence, Independent
 from creditcore.portfolio._distribution import (
@@ -59,7 +59,7 @@ def summary_distribution(
         raise TypeError(f"model must be one such as Independent() or Gumbel(1.2), not {model!r}.")
     if severity is not None and not book._has_lgd:
         raise ValueError("A beta severity needs each obligor's mean LGD: pass lgd as well.")
-    check_points(points)
+    points = check_points(points)
     cells = Cells.of(book, severity)
     mean = float(cells.by_class(cells.loss) @ cells.pd)
     certain = 0.0
@@ -79,10 +79,11 @@ def summary_distribution(
 
 def nth_to_default(pd: ArrayLike, model: Dependence | None, n: ArrayLike) -> Floats:
     """P(n or more obligors default), for each n."""
-    ranks = np.asarray(n, dtype=np.float64)
+    ranks = checked("n", n)
     if not ((ranks >= 1) & (ranks % 1 == 0)).all():
         raise ValueError(f"n must hold whole numbers from 1 up, not {n!r}.")
-    defaults = loss_distribution(np.ones(np.shape(pd)), pd, model)
+    pd = checked("pd", pd, 0, 1)
+    defaults = loss_distribution(np.ones(pd.shape), pd, model)
     return np.asarray(1 - defaults.cdf(ranks - 0.5))
 
 

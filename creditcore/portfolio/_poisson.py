@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, same_index, same_length
 from creditcore.portfolio._cells import on_lattice
 from creditcore.portfolio._contributions import Contributions
 from creditcore.portfolio._distribution import LossDistribution
@@ -56,12 +56,12 @@ def creditrisk_plus(
     Without it there is one sector. `rounding="up"` forms the original's exposure bands, and
     lowers each PD to keep the expected loss.
     """
-    check_points(points)
+    points = check_points(points)
     amount, intensity, share, variance, mean = _obligors(loss, pd, pd_sd, weights, unit, rounding)
     sectors = [Sector(amount, intensity * w, v) for w, v in zip(share.T, variance, strict=True)]
     if weights is not None:
         sectors.append(Sector(amount, intensity * np.maximum(1 - share.sum(axis=1), 0), 0.0))
-    return invert(sectors, mean, unit, points)
+    return invert(sectors, mean, check_banding(unit, rounding), points)
 
 
 def creditrisk_plus_contributions(
@@ -88,6 +88,7 @@ def _obligors(
     rounding: Banding,
 ) -> tuple[Floats, Floats, Floats, Floats, float]:
     """Banded losses, intensities, weights, each sector's variance and the unrounded mean."""
+    same_index(loss=loss, pd=pd, pd_sd=pd_sd, weights=weights)
     loss, pd, spread = checked("loss", loss, 0), checked("pd", pd, 0, 1), checked("pd_sd", pd_sd, 0)
     spread = np.full(pd.shape, spread) if spread.ndim == 0 else spread
     same_length(loss=loss, pd=pd, pd_sd=spread)
@@ -103,9 +104,13 @@ def _obligors(
     return amount, intensity, share, variance, float(loss @ pd)
 
 
+def check_banding(unit: float | None, rounding: Banding) -> float | None:
+    return check_unit(unit, rounding, ("split", "nearest", "up"))
+
+
 def banded(loss: Floats, unit: float | None, rounding: Banding) -> tuple[Floats, Floats | float]:
     """The losses after rounding, and the factor on their PDs."""
-    check_unit(unit, rounding, ("split", "nearest", "up"))
+    unit = check_banding(unit, rounding)
     if unit is None or rounding == "split":
         return loss, 1.0
     if rounding == "nearest":

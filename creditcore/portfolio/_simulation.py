@@ -15,11 +15,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from creditcore._arrays import Floats, Ints, checked, same_length
+from creditcore._arrays import (
+    Floats,
+    Ints,
+    checked,
+    number,
+    numbers,
+    same_index,
+    same_length,
+    settle,
+    whole,
+)
+from creditcore._values import label, labels, several
 from creditcore.portfolio._contributions import Contributions
 from creditcore.portfolio._dependence import Gaussian
-from creditcore.portfolio._distribution import Checks, CoarseGridWarning, LossDistribution
-from creditcore.portfolio._sectors import by_label, setting_for
+from creditcore.portfolio._distribution import Checks, CoarseGridWarning, LossDistribution, tranche
+from creditcore.portfolio._sectors import by_label, by_sector, setting_for
 
 _FRACTION = 2.0**32
 _STRATUM = 512
@@ -63,11 +74,13 @@ class SimulatedLosses:
 
     def tranche_error(self, attachment: float, detachment: float) -> float:
         """The standard error of a tranche's expected loss."""
-        return float(np.clip(self.losses, attachment, detachment).std() / np.sqrt(self.losses.size))
+        return float(
+            np.clip(self.losses, *tranche(attachment, detachment)).std() / np.sqrt(self.losses.size)
+        )
 
     def probability_error(self, x: float) -> float:
         """The standard error of P(S ≤ x)."""
-        return float((self.losses <= x).std() / np.sqrt(self.losses.size))
+        return float((self.losses <= numbers("x", x).item()).std() / np.sqrt(self.losses.size))
 
     def std_error(self) -> float:
         """The standard error of the standard deviation, by the delta method."""
@@ -76,15 +89,15 @@ class SimulatedLosses:
 
     def quantile_error(self, level: float) -> float:
         """The standard error of a quantile, from the order statistics two errors either side."""
-        width = 2 * np.sqrt(float(checked("level", level, 0, 1)) * (1 - level) / self.losses.size)
+        level = number("level", level, 0, 1)
+        width = 2 * np.sqrt(level * (1 - level) / self.losses.size)
         low, high = np.quantile(self.losses, np.clip([level - width, level + width], 0, 1))
         return float(high - low) / 4
 
     def shortfall_error(self, level: float) -> float:
         """The standard error of an expected shortfall: sd((S − VaR)⁺) / ((1 − level)·√n)."""
-        value = np.quantile(
-            self.losses, float(checked("level", level, 0, 1)), method="inverted_cdf"
-        )
+        level = number("level", level, 0, 1)
+        value = np.quantile(self.losses, level, method="inverted_cdf")
         excess = np.maximum(self.losses - value, 0)
         return float(excess.std() / ((1 - level) * np.sqrt(excess.size))) if level < 1 else np.nan
 
@@ -104,9 +117,16 @@ class SectorSimulation:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        given = self.correlation
+        given = by_sector(self.correlation)
         for value in given.values() if isinstance(given, Mapping) else [given]:
             Gaussian(value)
+        settle(
+            self,
+            correlation=given,
+            sectors=tuple(map(label, several(self.sectors))),
+            scenarios=whole("scenarios", self.scenarios),
+            seed=whole("seed", self.seed),
+        )
         if not 100 <= self.scenarios <= 10_000_000:
             raise ValueError(f"scenarios must be within [100, 10000000], not {self.scenarios}.")
         if np.ndim(self.sector_correlation) == 0:
@@ -118,6 +138,7 @@ class SectorSimulation:
         self, loss: ArrayLike, pd: ArrayLike, obligor: ArrayLike, sector: ArrayLike | None = None
     ) -> SimulatedLosses:
         """The losses of some obligors. `obligor` holds their identifiers, unique in the book."""
+        same_index(loss=loss, pd=pd, obligor=obligor, sector=sector)
         loss, pd = checked("loss", loss, 0, 1e15), checked("pd", pd, 0, 1)
         keys = self._keys(obligor, loss, pd)
         if np.unique(keys).size < keys.size:
@@ -138,6 +159,7 @@ class SectorSimulation:
         sector: ArrayLike | None = None,
     ) -> Contributions:
         """The contributions of any of the book's obligors, by drawing their defaults again."""
+        same_index(loss=loss, pd=pd, obligor=obligor, sector=sector)
         loss, pd = checked("loss", loss, 0), checked("pd", pd, 0, 1)
         centred, sums = book.losses - book.losses.mean(), np.zeros(loss.size)
         for who, scenario in self._defaults(self._keys(obligor, loss, pd), pd * (loss > 0), sector):
@@ -147,7 +169,7 @@ class SectorSimulation:
     def _keys(self, obligor: ArrayLike, loss: Floats, pd: Floats) -> NDArray[np.uint64]:
         from pandas.util import hash_array
 
-        names = np.array([str(name) for name in np.asarray(obligor, dtype=object)], dtype=object)
+        names = labels("obligor", obligor)
         same_length(loss=loss, pd=pd, obligor=names)
         return np.asarray(hash_array(names, hash_key=self._digest("obligors").hex()[:16]))
 
@@ -169,6 +191,11 @@ class SectorSimulation:
                 "A matrix in sector_correlation needs a row and a column for each of sectors, "
                 "whose names must differ."
             )
+        for axis in getattr(self.sector_correlation, "axes", ()):
+            if (names := tuple(map(label, axis))) != self.sectors and set(names) == set(
+                self.sectors
+            ):
+                raise ValueError("sector_correlation is labelled in another order than sectors.")
         values, vectors = np.linalg.eigh(matrix)
         if not np.allclose(matrix, matrix.T) or (np.diag(matrix) != 1).any() or values[0] < -1e-9:
             raise ValueError(
@@ -180,7 +207,7 @@ class SectorSimulation:
     def _factor(self, sector: str) -> Floats:
         """The sector's factor in each scenario; high is bad."""
         if np.ndim(self.sector_correlation) == 0:
-            common = float(np.asarray(self.sector_correlation))
+            common = number("sector_correlation", self.sector_correlation)
             own = np.sqrt(1 - common) * self._normals(f"sector {sector}")
             return np.asarray(np.sqrt(common) * self._normals("economy") + own)
         if sector not in self.sectors:

@@ -7,7 +7,8 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, Ints, checked, same_length
+from creditcore._arrays import Floats, Ints, checked, number, same_index, same_length
+from creditcore._rates import loss_shares
 
 Rounding: TypeAlias = Literal["split", "nearest"]
 
@@ -90,14 +91,15 @@ class BookSummary:
         )
 
 
-def check_unit(unit: float | None, rounding: str, known: tuple[str, ...]) -> None:
+def check_unit(unit: float | None, rounding: str, known: tuple[str, ...]) -> float | None:
     """Refuse a grid that cannot be built."""
     if rounding not in known:
         raise ValueError(f"rounding must be one of {', '.join(known)}, not {rounding!r}.")
     if unit is None and rounding != "split":
         raise ValueError(f"rounding={rounding!r} needs a unit to round to: pass unit as well.")
-    if unit is not None and not float(checked("unit", unit)) > 0:
+    if unit is not None and not (unit := number("unit", unit)) > 0:
         raise ValueError(f"unit must be positive, not {unit:g}. Leave it out to have one chosen.")
+    return unit
 
 
 def to_nearest(loss: Floats, unit: float) -> Floats:
@@ -114,10 +116,11 @@ def summarise(
     rounding: Rounding = "split",
 ) -> BookSummary:
     """Reduce a book, or a part of one. The arguments are those of `loss_distribution`."""
-    check_unit(unit, rounding, ("split", "nearest"))
+    same_index(loss=loss, pd=pd, lgd=lgd)
+    unit = check_unit(unit, rounding, ("split", "nearest"))
     loss, pd = checked("loss", loss, 0), checked("pd", pd, 0, 1)
     same_length(loss=loss, pd=pd)
-    severity = None if lgd is None else checked("lgd", lgd, 0)
+    severity = None if lgd is None else loss_shares("lgd", lgd)
     if severity is not None:
         severity = np.full(loss.shape, severity) if severity.ndim == 0 else severity
         same_length(loss=loss, lgd=severity)

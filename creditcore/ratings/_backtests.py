@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, ndtr, ndtri
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, number, paired, same_index, same_length
 from creditcore.ratings._default_rates import Rate
 
 
@@ -20,12 +20,14 @@ def _counts(defaults: ArrayLike, n: ArrayLike) -> tuple[Floats, Floats]:
 
 def binomial_test(defaults: ArrayLike, n: ArrayLike, pd: ArrayLike) -> Floats:
     """P(D ≥ defaults) for D binomial(n, pd): small where the PD is too low."""
+    paired(defaults=defaults, n=n, pd=pd)
     (bad, every), chance = _counts(defaults, n), checked("pd", pd, 0, 1)
     return np.where(bad > 0, betainc(np.maximum(bad, 1), every - bad + 1, chance), 1.0)
 
 
 def jeffreys_test(defaults: ArrayLike, n: ArrayLike, pd: ArrayLike) -> Floats:
     """P(B ≤ pd) for B ~ Beta(defaults + ½, n − defaults + ½): small where the PD is too low."""
+    paired(defaults=defaults, n=n, pd=pd)
     bad, every = _counts(defaults, n)
     return np.asarray(betainc(bad + 0.5, every - bad + 0.5, checked("pd", pd, 0, 1)))
 
@@ -35,6 +37,7 @@ def monotonicity_test(defaults: ArrayLike, n: ArrayLike) -> Floats:
 
     Each is Fisher's exact one-sided test. The first grade, and one beside an empty grade, get NaN.
     """
+    same_index(defaults=defaults, n=n)
     bad, every = _counts(defaults, n)
     same_length(defaults=bad, n=every)
     p_values = np.full(len(bad), np.nan)
@@ -58,10 +61,11 @@ def auc(
     A row is one facility, or `n` of them. The interval has the variance of DeLong, DeLong and
     Clarke-Pearson (1988), on the probit scale. NaN without both defaulters and survivors.
     """
+    same_index(risk=risk, defaults=defaults, n=n)
     score = checked("risk", risk)
     bad, every = _counts(defaults, np.ones(score.shape) if n is None else n)
     same_length(risk=score, defaults=bad, n=every)
-    checked("confidence", confidence, 0, 1)
+    confidence = number("confidence", confidence, 0, 1)
     rank = np.unique(score, return_inverse=True)[1]
     bad, good = (np.bincount(rank, of).astype(np.float64) for of in (bad, every - bad))
     if min(bad.sum(), good.sum()) == 0:

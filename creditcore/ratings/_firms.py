@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, ndtr
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import AS_FRACTION, Floats, checked, paired
 
 ZONES = ("safe", "grey", "distress")
 MOST_VOLATILITY = 5.0
@@ -34,6 +34,15 @@ def altman_z(
     """Z = (1.2 working_capital + 1.4 retained_earnings + 3.3 ebit + 0.999 sales) / total_assets
     + 0.6 market_equity / total_liabilities
     """
+    paired(
+        working_capital=working_capital,
+        retained_earnings=retained_earnings,
+        ebit=ebit,
+        sales=sales,
+        total_assets=total_assets,
+        market_equity=market_equity,
+        total_liabilities=total_liabilities,
+    )
     weighted = (
         1.2 * checked("working_capital", working_capital)
         + 1.4 * checked("retained_earnings", retained_earnings)
@@ -53,6 +62,7 @@ def altman_zone(z: ArrayLike) -> NDArray[np.object_]:
 
 def default_point(short_term_debt: ArrayLike, long_term_debt: ArrayLike) -> Floats:
     """KMV's: the short-term debt and half of the long-term."""
+    paired(short_term_debt=short_term_debt, long_term_debt=long_term_debt)
     short = checked("short_term_debt", short_term_debt, low=0)
     return short + checked("long_term_debt", long_term_debt, low=0) / 2
 
@@ -87,6 +97,14 @@ def merton(
     """
     from scipy.optimize.elementwise import find_root
 
+    paired(
+        equity=equity,
+        equity_volatility=equity_volatility,
+        debt=debt,
+        rate=rate,
+        years=years,
+        drift=drift,
+    )
     interest, term, owed = (
         checked("rate", rate, -1, 1),
         _positive("years", years),
@@ -94,7 +112,10 @@ def merton(
     )
     strike = owed * np.exp(-interest * term)
     cover = _positive("equity", equity) / strike
-    most = _positive("equity_volatility", equity_volatility, MOST_VOLATILITY) * np.sqrt(term)
+    most = _positive("equity_volatility", equity_volatility)
+    if (most > MOST_VOLATILITY).any():
+        raise ValueError(f"equity_volatility is above {MOST_VOLATILITY:.0%} a year. {AS_FRACTION}")
+    most = most * np.sqrt(term)
 
     # The two equations give σ√years and A from d₂, which leaves one unknown.
     def implied(d2: Floats, cover: Floats, most: Floats) -> tuple[Floats, Floats]:
@@ -120,8 +141,9 @@ def merton(
 
 def expected_default_frequency(distance: ArrayLike, frequencies: Mapping[float, float]) -> Floats:
     """The PD at each KMV distance, log-linear between those of `frequencies` and flat beyond."""
-    points = checked("distances", sorted(frequencies))
-    pds = _positive("frequencies", [frequencies[point] for point in sorted(frequencies)], 1)
+    points = checked("distances", list(dict(frequencies)))
+    pds = _positive("frequencies", list(dict(frequencies).values()), 1)[np.argsort(points)]
+    points = np.sort(points)
     if len(pds) < 2 or (np.diff(pds) > 0).any():
         raise ValueError("frequencies needs two distances or more, and PDs that fall with them.")
     return np.asarray(np.exp(np.interp(checked("distance", distance), points, np.log(pds))))

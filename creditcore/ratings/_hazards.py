@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, number, same_index, same_length
 
 
 class HazardCurve:
     """`hazards[i]` holds up to `years[i]`, and the last for ever: S(t) = exp(−∫ hazard)."""
 
     def __init__(self, years: ArrayLike, hazards: ArrayLike) -> None:
+        same_index(years=years, hazards=hazards)
         years, hazards = checked("years", years, low=1e-6), checked("hazards", hazards, low=0)
         same_length(years=years, hazards=hazards)
         if not 0 < len(np.unique(years)) == len(years):
@@ -24,7 +25,7 @@ class HazardCurve:
     @classmethod
     def from_pd(cls, pd: float, years: float = 1) -> HazardCurve:
         """The constant hazard −ln(1 − pd)/years, as of a rating."""
-        chance, span = checked("pd", pd, 0, 1 - 1e-15), checked("years", years, low=1e-6)
+        chance, span = number("pd", pd, 0, 1 - 1e-15), number("years", years, low=1e-6)
         return cls([span], [-np.log1p(-chance) / span])
 
     def survival(self, years: ArrayLike) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from creditcore._arrays import checked
+from creditcore._arrays import checked, fraction, whole
+from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
-from creditcore._panel import month_numbers, require
+from creditcore._panel import month_numbers
 from creditcore.ratings._backtests import binomial_test, jeffreys_test
 from creditcore.ratings._default_rates import Rate, jeffreys_interval, observed_pd, one_year_pd
 
@@ -18,7 +19,7 @@ def yearly_default_rates(monthly: pd.DataFrame, confidence: float = 0.9) -> pd.D
 
     `forecast` is the observed PD of all earlier years, and the p-values test it on this one.
     """
-    require(monthly, "monthly", ["month", "performing", "defaults"])
+    monthly = table("monthly", monthly, ["month", "performing", "defaults"])
     entered, failed = (checked(name, monthly[name], low=0) for name in ("performing", "defaults"))
     if (failed > entered).any():
         raise ValueError("defaults cannot exceed performing, which counts the month of a default.")
@@ -64,7 +65,7 @@ def long_run_pd(monthly: pd.DataFrame, confidence: float = 0.9) -> Rate:
     weights, rates = (years["months"] / months).to_numpy(), years["pd"].to_numpy()
     mean, freedom = float(weights @ rates), 1 / np.square(weights).sum() - 1
     error = np.sqrt(weights @ np.square(rates - mean) / freedom)
-    reach = float(stdtrit(freedom, (1 + confidence) / 2) * error)
+    reach = float(stdtrit(freedom, (1 + fraction("confidence", confidence)) / 2) * error)
     pooled = observed_pd(years["defaults"].sum(), years["performing"].sum(), confidence)
     below, above = max(reach, pooled.value - pooled.lower), max(reach, pooled.upper - pooled.value)
     return Rate(mean, max(mean - below, 0), min(mean + above, 1), pooled.n)
@@ -72,7 +73,7 @@ def long_run_pd(monthly: pd.DataFrame, confidence: float = 0.9) -> Rate:
 
 def worst_years(monthly: pd.DataFrame, count: int = 2) -> tuple[int, ...]:
     """The years of highest default rate, of those with six months. None unless more are left."""
-    years = yearly_default_rates(monthly)
+    years, count = yearly_default_rates(monthly), whole("count", count, 0)
     years = years[years["months"] >= 6]
     worst = years[years["defaults"] > 0].sort_values(["pd", "year"]).tail(count)
     return tuple(sorted(worst["year"].tolist())) if len(years) > count else ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, same_index
 from creditcore.curves import Curve
 from creditcore.valuation._schedule import Schedule
 
@@ -43,6 +43,14 @@ def cash_flow_value(
     repays the rest at the yearly `prepayment_rate`, with the fee. `servicing` is a yearly cost,
     as a share of the principal.
     """
+    same_index(
+        survival=survival,
+        lgd=lgd,
+        prepayment_rate=prepayment_rate,
+        prepayment_fee=prepayment_fee,
+        drawings=drawings,
+        servicing=servicing,
+    )
     years = schedule.years
     survival = np.broadcast_to(checked("survival", survival, 0, 1), years.shape)
     if (np.diff(survival) > 1e-12).any():

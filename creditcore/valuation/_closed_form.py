@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, paired
+from creditcore._rates import yearly
 
 # In place of zero collateral or deviation. The formula then reaches its limit by itself.
 _TINY = 1e-150
@@ -144,10 +145,21 @@ def secured_loan_value(
 
     The sale costs the share `cost` of A, and the share `recourse` of a shortfall is made good.
     """
+    paired(
+        collateral=collateral,
+        claim=claim,
+        rate=rate,
+        volatility=volatility,
+        years=years,
+        senior=senior,
+        carry=carry,
+        cost=cost,
+        recourse=recourse,
+    )
     assets, claim = checked("collateral", collateral, low=0), checked("claim", claim, low=0)
     senior, years = checked("senior", senior, low=0), checked("years", years, 0, 200)
-    rate, carry = checked("rate", rate, -1, 2), checked("carry", carry, -1, 2)
-    volatility = checked("volatility", volatility, 0, 10)
+    rate, carry = yearly("rate", rate, -1, 2), yearly("carry", carry, -1, 2)
+    volatility = yearly("volatility", volatility, 0, 10)
     growth = np.exp((rate - carry) * years) * (1 - checked("cost", cost, 0, 1))
     factor, uncovered = np.exp(-rate * years), 1 - checked("recourse", recourse, 0, 1)
     loss = uncovered * shortfall(assets * growth, claim, senior, volatility * np.sqrt(years))

@@ -6,10 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import (
+    Floats,
+    checked,
+    number,
+    numbers,
+    paired,
+    same_index,
+    same_length,
+    settle,
+    wholes,
+)
+from creditcore._rates import one_yearly, yearly
+from creditcore._values import label_codes
 from creditcore.curves import Curve
 from creditcore.valuation._closed_form import shortfall
 
@@ -33,11 +44,14 @@ class LocalVolatility:
                 "years and levels must rise, and factors have a row for each of years and a "
                 "column for each of levels."
             )
+        factors = tuple(map(tuple, numbers("factors", self.factors).tolist()))
+        settle(self, years=tuple(axes[0].tolist()), levels=tuple(axes[1].tolist()), factors=factors)
 
     def at(self, years: ArrayLike, levels: Floats) -> Floats:
+        years, levels = numbers("years", years), numbers("levels", levels)
         total = np.zeros(np.shape(levels))
         for unit, row in zip(np.eye(len(self.years)), self.factors, strict=True):
-            weight = np.interp(np.asarray(years, dtype=np.float64), self.years, unit)
+            weight = np.interp(years, self.years, unit)
             if weight.any():
                 total += weight * np.interp(levels, self.levels, row)
         return total
@@ -54,10 +68,13 @@ class Collateral:
     local_volatility: LocalVolatility | None = None
 
     def __post_init__(self) -> None:
-        checked("value", self.value, low=0)
-        checked("volatility", self.volatility, 0, 10)
-        checked("carry", self.carry, -1, 2)
-        checked("senior", self.senior, low=0)
+        settle(
+            self,
+            value=number("value", self.value, low=0),
+            volatility=one_yearly("volatility", self.volatility, 0, 10),
+            carry=one_yearly("carry", self.carry, -1, 2),
+            senior=number("senior", self.senior, low=0),
+        )
 
     def volatility_at(self, years: ArrayLike, levels: Floats) -> Floats:
         if self.local_volatility is None:
@@ -79,10 +96,13 @@ class Enforcement:
     late_rate: float = 0
 
     def __post_init__(self) -> None:
-        checked("cost", self.cost, 0, 1)
-        checked("years", self.years, 0, 50)
-        checked("recourse", self.recourse, 0, 1)
-        checked("late_rate", self.late_rate, -0.9, 20)
+        settle(
+            self,
+            cost=number("cost", self.cost, 0, 1),
+            years=number("years", self.years, 0, 50),
+            recourse=number("recourse", self.recourse, 0, 1),
+            late_rate=one_yearly("late_rate", self.late_rate, -0.9, 20),
+        )
 
 
 def collateral_lgd(
@@ -103,21 +123,32 @@ def collateral_lgd(
     The sale comes `delay` years later, and the claim keeps its present value until then. The
     default is taken to be independent of the collateral's price.
     """
+    paired(
+        collateral=collateral,
+        owed=owed,
+        years=years,
+        volatility=volatility,
+        carry=carry,
+        senior=senior,
+        cost=cost,
+        delay=delay,
+        recourse=recourse,
+    )
     sale = checked("years", years, low=0) + checked("delay", delay, low=0)
     factor = curve.discount(sale)
     claim = checked("owed", owed, low=0) * curve.discount(years) / factor
     net = checked("collateral", collateral, low=0) * (1 - checked("cost", cost, 0, 1))
-    forward = net * np.exp(-checked("carry", carry) * sale) / factor
-    deviation = checked("volatility", volatility, low=0) * np.sqrt(sale)
+    forward = net * np.exp(-yearly("carry", carry) * sale) / factor
+    deviation = yearly("volatility", volatility, low=0) * np.sqrt(sale)
     loss = shortfall(forward, claim, checked("senior", senior, low=0), deviation)
     return (1 - checked("recourse", recourse, 0, 1)) * loss / np.where(claim > 0, claim, 1)
 
 
 def regional_correlation(regions: ArrayLike, within: float, across: float) -> Floats:
     """`within` for two assets of one region, and `across` for any other two."""
-    _check_correlations(within, across)
+    within, across = _correlations(within, across)
     codes = _region_codes(regions)
-    matrix = np.where(codes[:, None] == codes, float(within), float(across))
+    matrix = np.where(codes[:, None] == codes, within, across)
     np.fill_diagonal(matrix, 1)
     return matrix
 
@@ -134,10 +165,11 @@ def pooled_volatility(
 
     `pool` numbers each asset's pool, from 0. A pool that is worth nothing has none.
     """
-    _check_correlations(within, across)
-    pools, value = np.asarray(pool, dtype=np.int64), checked("value", value, low=0)
-    volatility, codes = checked("volatility", volatility, low=0), _region_codes(regions)
-    same_length(pool=pools.astype(np.float64), value=value, volatility=volatility)
+    same_index(pool=pool, value=value, volatility=volatility, regions=regions)
+    within, across = _correlations(within, across)
+    pools, value = wholes("pool", pool, low=0), checked("value", value, low=0)
+    volatility, codes = yearly("volatility", volatility, low=0), _region_codes(regions)
+    same_length(pool=pools, value=value, volatility=volatility, regions=codes)
     totals = np.bincount(pools, value)
     risk = value * volatility / np.where(totals > 0, totals, 1)[pools]
     neighbours = np.unique(pools * (len(codes) + 1) + codes, return_inverse=True)[1]
@@ -148,8 +180,9 @@ def pooled_volatility(
 
 def _region_codes(regions: ArrayLike) -> np.ndarray:
     """Assets without a region count as neighbours, which is the prudent side."""
-    return np.asarray(pd.factorize(np.asarray(regions, dtype=object))[0] + 1)
+    return label_codes("regions", regions)[0] + 1
 
 
-def _check_correlations(within: float, across: float) -> None:
-    checked("across", across, 0, float(checked("within", within, 0, 1)))
+def _correlations(within: float, across: float) -> tuple[float, float]:
+    within = number("within", within, 0, 1)
+    return within, number("across", across, 0, within)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, checked, whole
 from creditcore.valuation._volatility import in_time_order
 
 
@@ -33,6 +33,7 @@ class Trend:
 def fit_trend(years: ArrayLike, levels: ArrayLike, degree: int = 1) -> Trend:
     """The least-squares line through the levels, or with `degree` 2 the parabola."""
     years, levels = in_time_order(years, levels)
+    degree = whole("degree", degree)
     if degree not in (1, 2) or len(years) <= degree:
         raise ValueError("A trend has degree 1 or 2, and needs more levels than that.")
     since, spread = years - years[-1], levels.std()

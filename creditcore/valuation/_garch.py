@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import minimize
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, vector
+from creditcore._values import one_flag
 
 _MIN_RETURNS = 30
 _MAX_PERSISTENCE = 0.9995
@@ -57,8 +58,8 @@ def fit_garch(returns: ArrayLike, variance_targeting: bool = False) -> GarchFit:
 
     `variance_targeting` holds the mean and the long-run variance at those of the sample.
     """
-    returns = checked("returns", returns)
-    same_length(returns=returns)
+    returns = vector("returns", returns)
+    variance_targeting = one_flag("variance_targeting", variance_targeting)
     if len(returns) < _MIN_RETURNS:
         return GarchFit("too_short")
     if np.ptp(returns) <= 1e-10 * np.abs(returns).max():

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Floats, number, numbers, settle
+from creditcore._values import one_flag, several
 from creditcore.curves import Curve
 from creditcore.valuation._collateral import Collateral, Enforcement
 from creditcore.valuation._schedule import Schedule
@@ -35,16 +36,26 @@ class SecuredLoan:
     defaulted: bool = False
 
     def __post_init__(self) -> None:
+        settle(
+            self,
+            collateral=tuple(several(self.collateral)),
+            early_default=one_flag("early_default", self.early_default),
+            defaulted=one_flag("defaulted", self.defaulted),
+        )
         if len(self.schedule.counts) != 1 or not self.collateral:
             raise ValueError("Pass the schedule of one loan, and one or more pieces of collateral.")
         if len(self.collateral) > 1 and self.correlation is None:
             raise ValueError("Several pieces of collateral need a correlation. Pass one.")
-        checked("prepayment_fee", self.prepayment_fee or 0, 0, 1)
-        if self.decisions_per_year is not None:
-            checked("decisions_per_year", self.decisions_per_year, low=0.01)
+        for name, limits in {
+            "prepayment_fee": (0, 1),
+            "decisions_per_year": (0.01, np.inf),
+        }.items():
+            if getattr(self, name) is not None:
+                settle(self, **{name: number(name, getattr(self, name), *limits)})
 
     def growth(self, years: Floats) -> Floats:
         """Each asset's forward value over today's, along a new first axis."""
+        years = numbers("years", years)
         carry = [asset.carry for asset in self.collateral]
         return np.exp(-np.multiply.outer(carry, years)) / self.curve.discount(years)
 

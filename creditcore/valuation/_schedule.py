@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from creditcore._arrays import Flags, Floats, Ints, checked
+from creditcore._arrays import Flags, Floats, Ints, checked, numbers, paired, vector, whole
+from creditcore._rates import one_yearly, yearly
+from creditcore._values import labels
 from creditcore.curves import Curve
-from creditcore.curves._periods import period_edges
+from creditcore.curves._periods import maturities, period_edges
 
 REPAYMENTS = ("bullet", "annuity", "constant_principal", "rolled_up")
 
@@ -53,6 +55,7 @@ class Schedule:
         return np.asarray((self.payments * curve.discount(self.years)).sum(axis=1))
 
     def of_loan(self, row: int) -> Schedule:
+        row = whole("row", row, 0, len(self.counts) - 1)
         own = np.s_[row : row + 1, : self.counts[row]]
         parts = (self.years, self.payments, self.opening, self.closing)
         years, payments, opening, closing = (part[own] for part in parts)
@@ -75,9 +78,21 @@ def repayment_schedule(
     `rate`/`payments_per_year`, or a floating rate for the period's length. An `annuity` is worked
     out anew at each rate. A `rolled_up` loan adds its interest to the principal.
     """
-    given = (maturity, checked("rate", rate, -0.9, 10), repayment, payments_per_year)
+    terms = {name: getattr(floating, name, 0) for name in ("spread", "cap", "floor", "fixed_years")}
+    paired(
+        balance=balance,
+        maturity=maturity,
+        rate=rate,
+        repayment=repayment,
+        payments_per_year=payments_per_year,
+        **terms,
+    )
     owed, due, rates, kinds, frequency = np.broadcast_arrays(
-        np.atleast_1d(checked("balance", balance, low=0)), *map(np.asarray, given)
+        vector("balance", balance, low=0),
+        maturities(maturity, valued_on),
+        yearly("rate", rate, -0.9, 10),
+        labels("repayment", repayment),
+        checked("payments_per_year", payments_per_year),
     )
     if not np.isin(kinds, REPAYMENTS).all():
         odd = kinds[~np.isin(kinds, REPAYMENTS)][0]
@@ -110,17 +125,21 @@ def _repaid_shares(kinds: np.ndarray, left: Ints, nominal: Floats, interest: Flo
 def _floating_rates(edges: Floats, terms: Floating) -> tuple[Flags, Floats]:
     """Which periods float, and the rate expected for each."""
     spread, cap, floor, fixed_years = (
-        np.atleast_1d(np.asarray(term, dtype=np.float64))[:, None]
-        for term in (checked("spread", terms.spread), terms.cap, terms.floor, terms.fixed_years)
+        np.atleast_1d(numbers(name, getattr(terms, name)))[:, None]
+        for name in ("spread", "cap", "floor", "fixed_years")
     )
+    yearly("spread", spread)
+    yearly("cap", cap[np.isfinite(cap)])
+    yearly("floor", floor[np.isfinite(floor)])
+    volatility = one_yearly("volatility", terms.volatility, low=0)
     if not ((floor <= cap).all() and (fixed_years >= 0).all()):
         raise ValueError("A floor is above its cap, or a term is NaN. For no cap, pass infinity.")
     starts, spans = np.maximum(edges[:, :-1], 0), np.diff(edges)
     floats = (starts > 1e-9) & (starts >= fixed_years - 1e-9) & (spans > 0)
     factors = terms.index.discount(np.maximum(edges, 0))
     rates = (factors[:, :-1] / factors[:, 1:] - 1) / np.where(floats, spans, 1) + spread
-    deviation = checked("volatility", terms.volatility, low=0) * np.sqrt(starts)
-    if not terms.volatility:
+    deviation = volatility * np.sqrt(starts)
+    if not volatility:
         return floats, np.clip(rates, floor, cap)
     return floats, rates + _option(floor - rates, deviation) - _option(rates - cap, deviation)
 

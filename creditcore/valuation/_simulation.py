@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from creditcore._arrays import Flags, Floats, Ints
+from creditcore._arrays import Flags, Floats, Ints, whole
+from creditcore._values import several
 from creditcore.valuation._closed_form import shortfall
 from creditcore.valuation._options import Decisions, OptionValue, SecuredLoan
 from creditcore.valuation._paths import Paths
@@ -23,9 +24,10 @@ def longstaff_schwartz(
     The rule cannot see those others, so the standard error is honest. A rule short of the best
     leaves the value a little high. Paths are antithetic, and the collateral is a control variate.
     """
+    paths, seeds = whole("paths", paths), [whole("seed", part, 0) for part in several(seed)]
     if paths < 100:
         raise ValueError(f"paths is {paths}, which is too few to learn from. Pass 100 or more.")
-    simulation = _Simulation(loan, paths + paths % 2, np.random.default_rng(seed))
+    simulation = _Simulation(loan, paths + paths % 2, np.random.default_rng(seeds))
     return simulation.value(*simulation.stops())
 
 

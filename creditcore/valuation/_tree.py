@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from creditcore._arrays import Floats
+from creditcore._arrays import Floats, whole
 from creditcore.valuation._options import Decisions, OptionValue, SecuredLoan
 
 _DEVIATIONS = 6
@@ -15,6 +15,7 @@ def trinomial_tree(loan: SecuredLoan, steps: int = 1000) -> OptionValue:
 
     The value converges as 1/steps, and the two probabilities as 1/√steps.
     """
+    steps = whole("steps", steps)
     if len(loan.collateral) != 1 or steps < 10:
         raise ValueError("A tree takes one asset, and 10 or more steps. For several, simulate.")
     dates, delay = Decisions(loan), loan.enforcement.years

@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import Floats, checked, same_index, same_length, whole
+from creditcore._rates import yearly
 
 _LEAST_DEVIATION = 1e-9
 _BREAK_DEVIATIONS = 10
+_MOST_YEARS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def historical_volatility(
     growth = float(returns.sum() / spans.sum())
     shocks = (returns - growth * spans) / np.sqrt(spans)
     scaled = growth * period + shocks * np.sqrt(period)
-    if len(returns) < max(min_returns, 2):
+    if len(returns) < max(whole("min_returns", min_returns), 2):
         return HistoricalVolatility("too_short", np.nan, np.nan, period, scaled, missing)
     volatility = float(np.sqrt(shocks @ shocks / (len(shocks) - 1)))
     if volatility < _LEAST_DEVIATION:
@@ -58,8 +60,14 @@ def historical_volatility(
 
 
 def in_time_order(years: ArrayLike, levels: ArrayLike) -> tuple[Floats, Floats]:
+    same_index(years=years, levels=levels)
     years, levels = checked("years", years), checked("levels", levels, low=1e-300)
     same_length(years=years, levels=levels)
+    if years.size and np.ptp(years) > _MOST_YEARS:
+        raise ValueError(
+            f"years spans {np.ptp(years):g}, so it seems to hold dates or days. Pass years, as in "
+            "2023.25."
+        )
     order = np.argsort(years)
     if (np.diff(years[order]) == 0).any():
         raise ValueError("Two levels share a date. Pass one series, with one level a date.")
@@ -70,6 +78,6 @@ def volatility_band(
     volatility: ArrayLike, limits: tuple[float, float] = (0.0565, 0.0635)
 ) -> NDArray[np.str_]:
     """`low`, `medium` (from one limit to the other) or `high`. The default limits are Knop's."""
-    volatility = checked("volatility", volatility, low=0)
-    checked("the upper limit", limits[1], low=limits[0])
-    return np.select([volatility < limits[0], volatility > limits[1]], ["low", "high"], "medium")
+    volatility, (low, high) = yearly("volatility", volatility, low=0), yearly("limits", limits)
+    checked("the upper limit", high, low=low)
+    return np.select([volatility < low, volatility > high], ["low", "high"], "medium")
