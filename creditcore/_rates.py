@@ -29,9 +29,15 @@ def high_rates() -> Iterator[None]:
 
 
 def yearly(
-    name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf, *, blank: bool = False
+    name: str,
+    values: ArrayLike,
+    low: float = -np.inf,
+    high: float = np.inf,
+    *,
+    blank: bool = False,
+    refused: float = _REFUSED,
 ) -> Floats:
-    """`checked` rates. Outside `high_rates`, one above 100% warns and one from 200% is refused."""
+    """`checked` rates. Outside `high_rates`, one above 100% warns and one from 200% is `refused`."""
     array = checked(name, values, blank=blank)
     most = float(np.fmax.reduce(np.abs(array), axis=None, initial=0))
     if most > _DOUBTFUL and not _MEANT.get():
@@ -39,7 +45,7 @@ def yearly(
             f"{name} reaches {most:g}, which is {most:,.0%} a year. {AS_FRACTION} If so high a "
             "rate is meant, make the call within `with creditcore.high_rates():`."
         )
-        if most >= _REFUSED:
+        if most >= refused:
             raise ValueError(message)
         warnings.warn(message, UnitWarning, stacklevel=3)
     return checked(name, array, low, high, blank=blank)
@@ -47,6 +53,11 @@ def yearly(
 
 def one_yearly(name: str, value: ArrayLike, low: float = -np.inf, high: float = np.inf) -> float:
     return number(name, yearly(name, value, low, high))
+
+
+def volatilities(name: str, values: ArrayLike, high: float = np.inf) -> Floats:
+    """Of collateral, which can swing by more in a year than any rate."""
+    return yearly(name, values, 0, high, refused=3)
 
 
 def loss_shares(name: str, values: ArrayLike) -> Floats:

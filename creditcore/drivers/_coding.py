@@ -1,13 +1,17 @@
 """Risk drivers as the columns of a regression."""
 
 import itertools
-from dataclasses import dataclass
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats, checked
+from creditcore._arrays import Flags, Floats, numbers, settle, vector
+from creditcore._values import label, one_flag
+from creditcore.drivers._extremes import ExtremeValueWarning, usual_range
 
 BLANK = "(blank)"
 
@@ -18,7 +22,8 @@ class Driver:
 
     A band includes its lower edge. Among categories and bands a blank is a level of its own, and
     the `base` level is the commonest unless given. A driver known only `after_default` can explain
-    an LGD but not predict one.
+    an LGD but not predict one. A number that is not `within` the two limits is unusable; a fit
+    sets them where a few extreme values would otherwise decide it.
     """
 
     name: str
@@ -26,13 +31,25 @@ class Driver:
     edges: tuple[float, ...] = ()
     base: str | None = None
     after_default: bool = False
+    within: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
+        settle(
+            self,
+            edges=tuple(vector("edges", self.edges).tolist()),
+            base=None if self.base is None else label(self.base),
+            after_default=one_flag("after_default", self.after_default),
+        )
+        if self.within is not None:
+            limits = numbers("within", self.within)
+            if limits.shape != (2,) or not limits[0] < limits[1] or has_levels(self):
+                raise ValueError(f"{self.name}: within is a number's lower and upper limit.")
+            settle(self, within=tuple(limits.tolist()))
         if self.transform not in ("none", "log", "category", "bands"):
             raise ValueError(f"transform is none, log, category or bands, not {self.transform!r}.")
         if (self.transform == "bands") != bool(len(self.edges)):
             raise ValueError(f"{self.name}: give edges with transform='bands', and only then.")
-        if (np.diff(checked("edges", self.edges)) <= 0).any():
+        if (np.diff(self.edges) <= 0).any():
             raise ValueError(f"{self.name}: edges must rise. Sort them, and give each once.")
 
 
@@ -47,18 +64,48 @@ def values_of(driver: Driver, rows: pd.DataFrame) -> pd.Series:
     given = rows[driver.name].reset_index(drop=True)
     if driver.transform == "category":
         # A blank turns whole numbers into floats, and 2.0 must stay the level 2.
-        names = {v: str(int(v) if _is_whole(v) else v) for v in given.dropna().unique()}
+        names = {v: label(v) for v in given.dropna().unique()}
         return given.astype(object).map(names).where(given.notna(), BLANK)
     if given.dtype.kind in "mM":
         raise ValueError(f"{driver.name} holds dates. Turn them into a number, such as an age.")
-    numbers = pd.to_numeric(given, errors="coerce").astype(np.float64)
-    numbers = numbers.where(np.isfinite(numbers))
+    found = pd.to_numeric(
+        given.astype(object) if given.dtype.kind == "O" else given, errors="coerce"
+    )
+    found = pd.Series(found.to_numpy(np.float64, na_value=np.nan))
+    found = found.where(np.isfinite(found) & found.between(*driver.within or (-np.inf, np.inf)))
     if driver.transform == "bands":
         ends = [-np.inf, *driver.edges, np.inf]
         bands = np.array([f"[{a:.15g}, {b:.15g})" for a, b in itertools.pairwise(ends)], object)
-        levels = pd.Series(bands[np.searchsorted(driver.edges, numbers, "right")])
-        return levels.where(numbers.notna()).where(given.notna(), BLANK)
-    return np.log(numbers.where(numbers > 0)) if driver.transform == "log" else numbers
+        levels = pd.Series(bands[np.searchsorted(driver.edges, found, "right")])
+        return levels.where(found.notna()).where(given.notna(), BLANK)
+    return np.log(found.where(found > 0)) if driver.transform == "log" else found
+
+
+def fenced(driver: Driver, rows: pd.DataFrame) -> Driver:
+    """The driver, `within` its usual range if some of these rows lie far outside it."""
+    if driver.transform != "none" or driver.within:
+        return driver
+    return replace(driver, within=usual_range(values_of(driver, rows).dropna().to_numpy()))
+
+
+def outside(driver: Driver, rows: pd.DataFrame) -> Flags:
+    """Which rows have a number that is not `within` the driver's limits."""
+    if driver.within is None:
+        return np.zeros(len(rows), dtype=bool)
+    known = values_of(replace(driver, within=None), rows).notna()
+    return np.asarray(known & values_of(driver, rows).isna())
+
+
+def warn_of_extremes(given: Sequence[Driver], used: Sequence[Driver], rows: pd.DataFrame) -> None:
+    for own, driver in zip(given, used, strict=True):
+        if driver.within and not own.within:
+            warnings.warn(
+                f"{outside(driver, rows).sum()} rows are left out of the fit, since their "
+                f"{driver.name} is outside {driver.within[0]:g} to {driver.within[1]:g} and would "
+                "decide it alone. Correct them, use bands or a logarithm, or set `within`.",
+                ExtremeValueWarning,
+                stacklevel=3,
+            )
 
 
 @dataclass(frozen=True)
@@ -89,7 +136,3 @@ class Coding:
             return np.array(values, dtype=np.float64)[:, None]
         level = pd.Index(self.levels).get_indexer(values)[:, None]
         return np.where(level < 0, np.nan, level == np.arange(1, len(self.levels)))
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, float) and value.is_integer()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from creditcore._arrays import Flags, Floats
 from creditcore._no_estimate import NoEstimate
-from creditcore.drivers._coding import Coding, Driver, has_levels, values_of
+from creditcore.drivers._coding import Coding, Driver, has_levels, outside, values_of
 
 _MAX_LEVELS = 50
 
@@ -77,6 +77,7 @@ class Design:
             if coding.levels:
                 faults[~values.isin(coding.levels).to_numpy()] = f"unseen_level: {name}"
             faults[values.isna().to_numpy()] = f"invalid: {name}"
+            faults[outside(coding.driver, rows)] = f"extreme: {name}"
             faults[(values.isna().to_numpy() & rows[name].isna().to_numpy())] = f"missing: {name}"
         matrix = np.hstack(columns)
         matrix[pd.notna(faults)] = np.nan

@@ -13,6 +13,7 @@ from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
 from creditcore._values import several
 from creditcore.drivers import Driver
+from creditcore.drivers._coding import fenced, warn_of_extremes
 from creditcore.drivers._design import Design, require_distinct
 from creditcore.ead._constant import (
     CONSTANT_METHODS,
@@ -41,7 +42,7 @@ class LeqFit:
     lower: float
     upper: float
     n: int
-    """The observations used: those without a driver's value are not."""
+    """The observations used: those without a usable value of a driver are not."""
 
     facilities: int
     resamples: int
@@ -104,7 +105,10 @@ class LeqEstimator:
         sample = Sample.of(observations)
         coded, design = Design(), np.empty((len(observations), 0))
         if self.method in DRIVER_METHODS:
-            coded, sample, design = self._with_drivers(with_usage(observations), sample)
+            rows = with_usage(observations)
+            drivers = [fenced(driver, rows) for driver in self.drivers]
+            warn_of_extremes(self.drivers, drivers, rows)
+            coded, sample, design = _with_drivers(rows, drivers, sample)
         terms = terms_of(self.method, coded)
         local, textbook, r_squared = None, np.nan, np.nan
         if self.method in CONSTANT_METHODS:
@@ -137,17 +141,6 @@ class LeqEstimator:
             ),
             curve=_curve(local),
         )
-
-    def _with_drivers(self, rows: pd.DataFrame, sample: Sample) -> tuple[Design, Sample, Floats]:
-        coded, known = Design.learn(rows, self.drivers)
-        sample = sample.take(np.flatnonzero(known))
-        if sample.facilities < (needed := _FACILITIES_A_TERM * len(coded.terms)):
-            raise NoEstimate(
-                "too_few_observations",
-                f"{sample.facilities} facilities have every driver, and {len(coded.terms)} "
-                f"terms need {needed}. Use fewer drivers.",
-            )
-        return coded, sample, coded.matrix(rows)[0][known]
 
     def _figures(
         self, sample: Sample, design: Floats, terms: Sequence[str]
@@ -205,6 +198,20 @@ class LeqEstimator:
             for estimate in (fitted, flat(np.ones((1, sample.facilities))) * undrawn)
         )
         return float(1 - own / other) if other > 0 else np.nan
+
+
+def _with_drivers(
+    rows: pd.DataFrame, drivers: Sequence[Driver], sample: Sample
+) -> tuple[Design, Sample, Floats]:
+    coded, known = Design.learn(rows, drivers)
+    sample = sample.take(np.flatnonzero(known))
+    if sample.facilities < (needed := _FACILITIES_A_TERM * len(coded.terms)):
+        raise NoEstimate(
+            "too_few_observations",
+            f"{sample.facilities} facilities have every driver, and {len(coded.terms)} "
+            f"terms need {needed}. Use fewer drivers.",
+        )
+    return coded, sample, coded.matrix(rows)[0][known]
 
 
 def _curve(local: LocalFit | None) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def _dimensions(rows: pd.DataFrame, sample: Sample) -> Iterator[tuple[str, Ints,
         ).dt.year.astype("Int64")
     for name, values in classes.items():
         places, distinct = label_codes(name, values)
-        band, found = pd.factorize(np.append(distinct, None)[places], sort=True)
+        band, found = pd.factorize(np.array([*distinct, None], dtype=object)[places], sort=True)
         if 0 < len(found) <= _MAX_CLASSES:
             yield name, np.where(band < 0, len(found), band), [*map(label, found), "none"]
 

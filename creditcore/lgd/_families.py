@@ -1,7 +1,7 @@
 """The regressions from which the models are made. Each design has its intercept first.
 
-The likelihoods are statsmodels', but for Tobit's. One Newton search maximises them all, so that
-"converged" means the same in each.
+The logits' likelihoods are written out, since statsmodels' overflow at the log-odds that a skewed
+driver gives.
 """
 
 from collections.abc import Callable
@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from scipy.special import log_ndtr, logit, ndtr
+from scipy.special import log_ndtr, log_softmax, logit, ndtr
 
 from creditcore._arrays import Floats
+from creditcore._likelihood import Logit, maximise
 
 Outcome: TypeAlias = Literal[
     "fitted", "too_few_rows", "constant_lgd", "separation", "no_convergence"
 ]
 
-_MAX_STEPS = 200
 _TRIAL_ROWS = 400
 
 
@@ -46,25 +46,40 @@ def least_squares(design: Floats, lgd: Floats) -> Fit:
 
 
 def binary_logit(design: Floats, holds: Floats) -> Fit:
-    model = _binomial(design, holds)
-    return Fit(*_maximise(model.loglike, model.score, model.hessian, _start(design, holds)))
+    model = Logit(design, holds)
+    return Fit(*_maximise(model.height, model.score, model.hessian, _start(design, holds)))
 
 
 def fractional_logit(design: Floats, lgd: Floats) -> Fit:
     """Papke and Wooldridge's quasi-likelihood, with sandwich errors."""
-    model = _binomial(design, lgd)
-    best, bread = _maximise(model.loglike, model.score, model.hessian, _start(design, lgd))
-    scores = model.score_obs(best)
+    model = Logit(design, lgd)
+    best, bread = _maximise(model.height, model.score, model.hessian, _start(design, lgd))
+    scores = design * model.residuals(best)[:, None]
     return Fit(best, bread @ scores.T @ scores @ bread)
 
 
 def multinomial_logit(design: Floats, classes: Floats) -> Fit:
     """The log odds of classes 1 and 2 against class 0."""
-    from statsmodels.discrete.discrete_model import MNLogit
+    holds = classes[:, None] == np.arange(3)
 
-    model = MNLogit(classes.astype(np.int64), design, check_rank=False, hasconst=True)
+    def logs(params: Floats) -> Any:
+        odds = design @ params.reshape(2, -1).T
+        return log_softmax(np.column_stack([np.zeros(len(design)), odds]), axis=1)
+
+    def score(params: Floats) -> Any:
+        found = logs(params)
+        return (np.where(holds, -np.expm1(found), -np.exp(found))[:, 1:].T @ design).ravel()
+
+    def hessian(params: Floats) -> Any:
+        none, first, second = np.exp(logs(params)).T
+        own, shared, other = (
+            design.T * weight @ design
+            for weight in (first * (none + second), -first * second, second * (none + first))
+        )
+        return -np.block([[own, shared], [shared, other]])
+
     start = np.zeros(2 * design.shape[1])
-    return Fit(*_maximise(model.loglike, model.score, model.hessian, start))
+    return Fit(*_maximise(lambda params: logs(params)[holds].sum(), score, hessian, start))
 
 
 def beta_regression(design: Floats, lgd: Floats) -> Fit:
@@ -145,6 +160,8 @@ def separates(family: Callable[..., Fit], design: Floats, response: Floats) -> b
 def _separable(family: Callable[..., Fit], design: Floats, response: Floats) -> bool:
     from scipy.optimize import linprog
 
+    # Only a row's direction counts, and a long one would swamp the solver's tolerances.
+    design = design / np.abs(design).max(axis=1, keepdims=True)
     if family is multinomial_logit:
         equations, classes = np.array([[0, 0], [1, 0], [0, 1]]), response.astype(np.int64)
         margins = [equations[classes] - equations[(classes + step) % 3] for step in (1, 2)]
@@ -163,15 +180,6 @@ def _separable(family: Callable[..., Fit], design: Floats, response: Floats) -> 
     return bool((rising @ result.x).max() > 1e-5)
 
 
-def _binomial(design: Floats, response: Floats) -> Any:
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    model = GLM(response, design, Binomial(), hasconst=True)
-    model.scaletype = 1.0
-    return model
-
-
 def _start(design: Floats, response: Floats) -> Floats:
     start: Floats = np.eye(design.shape[1])[0] * logit(response.mean())
     return start
@@ -183,25 +191,8 @@ def _maximise(
     hessian: Callable[[Floats], Any],
     params: Floats,
 ) -> tuple[Floats, Floats]:
-    """The maximum, to a hundred-thousandth of a standard error, and the inverse information."""
-    with np.errstate(all="ignore"):
-        reached = height(params)
-        for _ in range(_MAX_STEPS):
-            gradient, information = score(params), -hessian(params)
-            if not np.isfinite(information).all() or np.linalg.cond(information) > 1e13:
-                break
-            covariance = np.linalg.inv(information)
-            step = covariance @ gradient
-            if abs(gradient @ step) < 1e-10:
-                return params + step, covariance
-            # Near the top, rounding hides a gain that is real.
-            floor = reached - 1e-11 * (1 + abs(reached))
-            for length in 0.5 ** np.arange(40):
-                if (reached := height(params + length * step)) >= floor:
-                    break
-            else:
-                break
-            params = params + length * step
+    if found := maximise(height, score, hessian, params):
+        return found
     raise NotFitted(
         "no_convergence",
         "The likelihood reached no maximum. Look for a driver that fixes the LGD exactly or has "

@@ -9,8 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, softmax
 
-from creditcore._arrays import Flags, Floats, checked, same_length
-from creditcore.drivers._coding import Driver, values_of
+from creditcore._arrays import Flags, Floats, checked, number, same_index, same_length
+from creditcore._frames import table
+from creditcore._values import several
+from creditcore.drivers._coding import Driver, fenced, outside, values_of, warn_of_extremes
 from creditcore.lgd import _families as families
 from creditcore.lgd._families import NotFitted, Outcome
 from creditcore.lgd._parts import Fitter, Part, Term, constant_part, count_terms, screened
@@ -67,6 +69,7 @@ class LgdModel:
             raise ValueError(f"The model was not fitted ({self.outcome}). {self.detail}")
         if self.explains_only:
             raise ValueError("A driver is known only after default. Fit without it to predict.")
+        rows = table("rows", rows)
         part = self._parts["lgd" if self.kind in _SINGLE else "between"]
         (lgd,) = (linear,) = part.linear(rows)
         if self.kind in ("least_squares", "tree_linear"):
@@ -113,17 +116,23 @@ def fit_lgd_model(
     All but `least_squares` fit min(lgd, 1), and add the mean `excess` over 1 back. In each part,
     the weakest driver goes until all pass Wald's test at `significance`; None keeps them all.
     The sample needs `rows_per_term` rows a coefficient, and a part with fewer cases than that has
-    an intercept alone. Drivers known after default stay out of the chance of any loss.
+    an intercept alone. Drivers known after default stay out of the chance of any loss. A few
+    rows whose extreme value of a driver would decide the fit are `left_out`, with a warning.
     """
-    losses = checked("lgd", lgd, low=0)
+    same_index(lgd=lgd, rows=rows)
+    losses, rows, drivers = checked("lgd", lgd, low=0), table("rows", rows), several(drivers)
     same_length(lgd=losses, rows=np.empty(len(rows)))
-    checked("significance", 1 if significance is None else significance, low=1e-300, high=1)
-    checked("rows_per_term", rows_per_term, low=1)
+    if significance is not None:
+        significance = number("significance", significance, low=1e-300, high=1)
+    rows_per_term = number("rows_per_term", rows_per_term, low=1)
     if kind not in MODEL_KINDS:
         raise ValueError(f"kind must be one of {MODEL_KINDS}, not {kind!r}.")
     if len({driver.name for driver in drivers}) < len(drivers):
         raise ValueError("A column is given as two drivers. Copy it under another name.")
 
+    given, drivers = drivers, [fenced(driver, rows) for driver in drivers]
+    warn_of_extremes(given, drivers, rows)
+    extremes = {d.name: int(outside(d, rows).sum()) for d in drivers if d.within}
     late = any(driver.after_default for driver in drivers)
     empty = [d for d in drivers if values_of(d, rows).isna().all()]
     drivers = [driver for driver in drivers if driver not in empty]
@@ -145,6 +154,7 @@ def fit_lgd_model(
 
     terms = [term for part in parts.values() for term in part.terms]
     terms += [Term(terms[0].part, d.name, d.name, "no_values") for d in empty]
+    terms += [Term(terms[0].part, name, name, "extreme", n=n) for name, n in extremes.items()]
     beyond = np.maximum(losses - 1, 0)[(bounded == 1) | (kind in _SINGLE)]
     excess = float(beyond.mean()) if beyond.any() and kind != "least_squares" else 0.0
     if excess:

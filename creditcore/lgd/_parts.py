@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from creditcore._arrays import Floats
 from creditcore.drivers._coding import Coding, Driver, values_of
+from creditcore.drivers._extremes import centre_and_scale
 from creditcore.lgd._families import Fit, NotFitted, separates
 
 
@@ -119,7 +120,7 @@ def screened(
             dropped[driver] = ("too_few_rows", np.nan)
             continue
         columns = coding.columns(values)
-        design = _standardised(blocks | {coding: columns}, len(rows))[0]
+        design = _standardised(blocks | {coding: columns}, len(rows), bulk=False)[0]
         if np.linalg.eigvalsh(design.T @ design / len(rows))[0] < 1e-10:
             dropped[driver] = ("collinear", np.nan)
         else:
@@ -131,10 +132,17 @@ def count_terms(blocks: dict[Coding, Floats]) -> int:
     return 1 + sum(columns.shape[1] for columns in blocks.values())
 
 
-def _standardised(blocks: dict[Coding, Floats], count: int) -> tuple[Floats, Floats]:
-    """The design with unit columns, and the matrix that gives coefficients their units back."""
+def _standardised(
+    blocks: dict[Coding, Floats], count: int, bulk: bool = True
+) -> tuple[Floats, Floats]:
+    """The design with unit columns, and the matrix that gives coefficients their units back.
+
+    A skewed column is scaled to its `bulk`, whose differences a solver would take for rounding.
+    """
     design = np.hstack([np.ones((count, 1)), *blocks.values()])
     centre, scale = design.mean(axis=0), design.std(axis=0)
+    for column in np.flatnonzero(~np.isin(design, (0, 1)).all(axis=0) & bulk):
+        centre[column], scale[column] = centre_and_scale(design[:, column])
     centre[0], scale[0] = 0, 1
     restore = np.diag(1 / scale)
     restore[0] -= centre / scale

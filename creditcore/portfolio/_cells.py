@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Self
 
 import numpy as np
+from scipy.special import betainc
 
 from creditcore._arrays import Flags, Floats, Ints, number, settle
 from creditcore.portfolio._summary import LGD_CLASSES, BookSummary, Tally, tally_cells
@@ -28,6 +29,11 @@ class BetaSeverity:
                 f"concentration must be above 1, not {self.concentration:g}: "
                 "the variance of the LGD is lgd·(1 − lgd) / concentration."
             )
+
+    def _chance_within(self, lgd: Floats, share: Floats) -> Floats:
+        """P(LGD < share), for a share of 1 or less."""
+        size, fixed = self.concentration - 1, lgd >= 1 - 1e-12
+        return np.where(fixed, 0, betainc(size * lgd, size * (1 - lgd) + fixed, share))
 
     def _moment(self, lgd: Floats, order: int) -> Floats:
         """E[(LGD / lgd)^order]."""

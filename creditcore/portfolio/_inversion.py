@@ -12,6 +12,7 @@ from creditcore._arrays import Floats
 from creditcore.portfolio._cells import common_unit, on_lattice
 from creditcore.portfolio._distribution import ACCURACY, LossDistribution, verified, warn_of_grid
 from creditcore.portfolio._grid import MOST_POINTS
+from creditcore.portfolio._scales import least_large, spliced
 from creditcore.portfolio._summary import Tally, float_class
 
 _ROWS = 16
@@ -40,11 +41,39 @@ class Sector:
 def invert(
     sectors: Sequence[Sector], unrounded_mean: float, unit: float | None, points: int | None
 ) -> LossDistribution:
-    """The distribution on the given unit, or on a grid fine enough for the usual quantiles."""
+    """The distribution on the given unit, or on grids fine enough for the usual quantiles."""
+    result = _by_scale(sectors, unrounded_mean, unit, points)
+    warn_of_grid(result.checks)
+    return result
+
+
+def _by_scale(
+    sectors: Sequence[Sector], unrounded_mean: float, unit: float | None, points: int | None
+) -> LossDistribution:
+    coarse = _on_one_grid(sectors, unrounded_mean, unit, points)
+    sizes = np.concatenate([np.zeros(0), *(s.loss[s.loss * s.intensity > 0] for s in sectors)])
+    least = None if unit else least_large(coarse, sizes)
+    if least is None:
+        return coarse
+    chance, small = 1.0, []
+    for sector in sectors:
+        large = sector.loss >= least
+        chance *= replace(sector, intensity=sector.intensity * large).chance_of_none()
+        # Given no large default, a gamma factor keeps its shape and has a smaller mean.
+        calmer = sector.intensity / (1 + sector.variance * (sector.intensity @ large))
+        small.append(Sector(sector.loss[~large], calmer[~large], sector.variance))
+    if chance < 0.01:
+        return coarse
+    fine = _by_scale(small, sum(sector.mean for sector in small), unit, points)
+    return spliced(coarse, fine, chance, least)
+
+
+def _on_one_grid(
+    sectors: Sequence[Sector], unrounded_mean: float, unit: float | None, points: int | None
+) -> LossDistribution:
     sectors = [sector for sector in sectors if sector.mean > 0]
     if not sectors:
         checks = verified(np.zeros(1), np.ones(1), 0.0, 0.0, unrounded_mean)
-        warn_of_grid(checks)
         return LossDistribution(np.zeros(1), np.ones(1), 0.0, 0.0, checks, np.zeros(1))
     plain = [sector for sector in sectors if sector.variance < 1e-16]
     if len(plain) > 1:  # one transform serves them all
@@ -65,7 +94,6 @@ def invert(
                 break
         else:
             result = result if points else replace(result, _remedy=_AT_LIMIT)
-    warn_of_grid(result.checks)
     return result
 
 

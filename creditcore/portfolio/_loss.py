@@ -18,6 +18,7 @@ from creditcore.portfolio._distribution import (
 from creditcore.portfolio._granular import Octaves
 from creditcore.portfolio._grid import MOST_ASKED, check_points
 from creditcore.portfolio._mixture import Points, States, mix, state_moments
+from creditcore.portfolio._scales import least_large, spliced
 from creditcore.portfolio._summary import BookSummary, Rounding, summarise
 
 _ENUMERATED = 16
@@ -72,7 +73,7 @@ def summary_distribution(
     elif isinstance(model, Comonotonic) and severity is None:
         result = _comonotonic(book, mean)
     else:
-        result = _conditioned(book, cells, model, certain, mean, points)
+        result = _by_scale(book, cells, States(model, cells), certain, mean, points)
     warn_of_grid(result.checks)
     return result
 
@@ -98,16 +99,37 @@ def _comonotonic(book: BookSummary, mean: float) -> LossDistribution:
     return _finish(Points(loss, probability[:, None], 0 * loss, exact=True), mean, std, book)
 
 
+def _by_scale(
+    book: BookSummary, cells: Cells, states: States, certain: float, mean: float, points: int | None
+) -> LossDistribution:
+    """The law on one grid, and where that blurs it, the smaller names' on a finer one."""
+    coarse = _conditioned(book, cells, states, certain, mean, points)
+    least = None if book._unit else least_large(coarse, cells.reach, certain)
+    if least is None:
+        return coarse
+    large, small = cells.take(cells.reach >= least), cells.take(cells.reach < least)
+    states, chance = states.given_none(large)
+    if chance < 0.01:
+        return coarse
+    expected = (states.weight[block] @ states.conditional(block) for block in states.blocks())
+    mean = certain + float(np.sum(list(expected), axis=0) @ small.by_class(small.loss))
+    fine = _by_scale(book, small, states, certain, mean, points)
+    if cells.severity is None:
+        return spliced(coarse, fine, chance, certain + least)
+    limit = min(least, float(fine.loss[fine._position(np.array(1 - 1e-6))]) * (1 + 1e-9))
+    within = cells.severity._chance_within(large.lgd, limit / large.reach)
+    return spliced(coarse, fine, chance, limit, float(large.by_class(within) @ large.pd))
+
+
 def _conditioned(
     book: BookSummary,
     cells: Cells,
-    model: Dependence,
+    states: States,
     certain: float,
     mean: float,
     points: int | None,
 ) -> LossDistribution:
     """Mix the states' laws: each outcome of the dominant names listed, and the rest on a grid."""
-    states = States(model, cells)
     listed = _listed(cells, book._unit)
     rest = cells.take(slice(listed, None))
     names = np.repeat(np.arange(listed), cells.count[:listed].astype(np.int64))

@@ -1,6 +1,7 @@
 """The loss distribution in each state, by FFT, and its mixture over the states."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -25,6 +26,16 @@ class States:
     def conditional(self, which: Ints | slice) -> Floats:
         """P(default | state), a row a state and a column a PD class."""
         return self.model._conditional(self.values[which], self.threshold)
+
+    def given_none(self, cells: Cells) -> tuple["States", float]:
+        """The states given that none of these obligors defaults, and the chance of that."""
+        count, weight = cells.by_class(1.0), self.weight.copy()
+        for block in self.blocks():
+            weight[block] *= np.exp(np.log(1 - self.conditional(block) + 1e-300) @ count)
+        given, chance = copy(self), float(weight.sum())
+        possible = weight > 1e-20 * chance
+        given.values, given.weight = self.values[possible], weight[possible] / (chance or 1)
+        return given, chance
 
     def blocks(self) -> Iterator[slice]:
         """All the states, in runs that fit the processor's cache."""

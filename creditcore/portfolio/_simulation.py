@@ -26,7 +26,7 @@ from creditcore._arrays import (
     settle,
     whole,
 )
-from creditcore._values import label, labels, several
+from creditcore._values import label, labels
 from creditcore.portfolio._contributions import Contributions
 from creditcore.portfolio._dependence import Gaussian
 from creditcore.portfolio._distribution import Checks, CoarseGridWarning, LossDistribution, tranche
@@ -123,7 +123,7 @@ class SectorSimulation:
         settle(
             self,
             correlation=given,
-            sectors=tuple(map(label, several(self.sectors))),
+            sectors=tuple(map(label, self.sectors)),
             scenarios=whole("scenarios", self.scenarios),
             seed=whole("seed", self.seed),
         )

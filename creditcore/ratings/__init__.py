@@ -27,7 +27,11 @@ from creditcore.ratings._firms import (
     merton,
 )
 from creditcore.ratings._hazards import HazardCurve
-from creditcore.ratings._implied_hazards import hazards_from_bonds, hazards_from_cds
+from creditcore.ratings._implied_hazards import (
+    TwoHazardsWarning,
+    hazards_from_bonds,
+    hazards_from_cds,
+)
 from creditcore.ratings._long_run import long_run_pd, worst_years, yearly_default_rates
 from creditcore.ratings._migrations import (
     CLOSED,
@@ -56,6 +60,7 @@ __all__ = [
     "RollRates",
     "Scorecard",
     "ScorecardFit",
+    "TwoHazardsWarning",
     "altman_z",
     "altman_zone",
     "arrears_band",

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, number, same_index, same_length
+from creditcore._arrays import Floats, checked, number, same_index, same_length, whole
+from creditcore._values import several
 
 
 class HazardCurve:
-    """`hazards[i]` holds up to `years[i]`, and the last for ever: S(t) = exp(−∫ hazard)."""
+    """`hazards[i]` holds up to `years[i]`, and the last for ever: S(t) = exp(−∫ hazard).
+
+    A curve that was implied from prices has in `other_hazards` a higher hazard that fits a tenor's
+    price as well, or NaN.
+    """
 
     def __init__(self, years: ArrayLike, hazards: ArrayLike) -> None:
         same_index(years=years, hazards=hazards)
@@ -19,6 +26,7 @@ class HazardCurve:
             raise ValueError("A hazard curve needs one or more tenors, each given once.")
         order = np.argsort(years)
         self.years, self.hazards = years[order], hazards[order]
+        self.other_hazards: Floats = np.full(len(years), np.nan)
         self._starts = np.r_[0, self.years[:-1]]
         self._sums = np.r_[0, np.cumsum(self.hazards[:-1] * np.diff(self._starts))]
 
@@ -41,6 +49,12 @@ class HazardCurve:
             piece = np.maximum(np.searchsorted(self._sums, integral) - 1, 0)
             left = integral - self._sums[piece]
             return np.where(left > 0, self._starts[piece] + left / self.hazards[piece], 0.0)
+
+    def simulate(self, scenarios: int, seed: int | Sequence[int] = 0) -> tuple[Floats, Floats]:
+        """Uniform draws of the survival, and the time to default that each gives (Knop)."""
+        generator = np.random.default_rng([whole("seed", part, 0) for part in several(seed)])
+        survival = 1 - generator.random(whole("scenarios", scenarios, 1))
+        return survival, self.time_to_default(survival)
 
     @property
     def mean_time_to_default(self) -> float:

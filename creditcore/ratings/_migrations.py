@@ -117,7 +117,7 @@ def grade_pds(
     rows = rows.assign(defaults=rows["n"] * (rows["to_rating"] == DEFAULTED))
     totals = rows.groupby("rating")[["n", "defaults"]].sum()
     seen = {label(grade): grade for grade in totals.index}
-    ranked = [seen[grade] for grade in map(label, several(grades)) if grade in seen]
+    ranked = [seen[grade] for grade in map(label, grades) if grade in seen]
     totals = totals.loc[[*ranked, *totals.index.drop(ranked)]].reset_index()
     n, defaults = totals["n"].to_numpy(), totals["defaults"].to_numpy()
     lower, upper = jeffreys_interval(defaults, n, confidence)

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit, ndtr
+from scipy.special import expit, logit, ndtr
 
-from creditcore._arrays import Floats, checked, same_length
+from creditcore._arrays import (
+    Floats,
+    as_array,
+    checked,
+    number,
+    numbers,
+    same_index,
+    same_length,
+    settle,
+    whole,
+)
+from creditcore._frames import table
+from creditcore._likelihood import Logit, maximise
 from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity
+from creditcore._values import flags, several
 from creditcore.drivers import Driver
+from creditcore.drivers._coding import fenced, outside, warn_of_extremes
 from creditcore.drivers._design import Design, require_distinct
+from creditcore.drivers._extremes import centre_and_scale
 from creditcore.ratings._backtests import auc
 from creditcore.ratings._default_rates import one_year_pd
 
-_RUNAWAY = 12
-"""Log-odds per level or standard deviation that only a driver which separates the classes gets."""
+_STEPS = 80
+"""Enough for Newton's steps to leave the farthest row behind. Under separation they never end."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +46,12 @@ class PointScale:
     points_to_double: float = 20
 
     def __post_init__(self) -> None:
-        checked("odds and points_to_double", [self.odds, self.points_to_double], low=1e-9)
+        for name, low in {"points": -np.inf, "odds": 1e-9, "points_to_double": 1e-9}.items():
+            settle(self, **{name: number(name, getattr(self, name), low)})
 
     def of(self, log_odds: Floats) -> Floats:
         """The points at these log-odds of default."""
-        doublings = -(log_odds + np.log(self.odds)) / np.log(2)
+        doublings = -(numbers("log_odds", log_odds) + np.log(self.odds)) / np.log(2)
         return np.asarray(self.points + self.points_to_double * doublings)
 
 
@@ -50,10 +65,16 @@ class Scorecard:
     scale: PointScale = PointScale()
 
     def __post_init__(self) -> None:
+        given = {term: number("coefficients", v) for term, v in dict(self.coefficients).items()}
+        settle(
+            self,
+            coefficients=given,
+            drivers=tuple(several(self.drivers)),
+            months=whole("months", self.months, low=1),
+        )
         terms = Design.named(self.drivers, self.coefficients).terms
         if set(terms) != set(self.coefficients):
             raise ValueError(f"These drivers need just the coefficients {', '.join(terms)}.")
-        checked("coefficients", list(self.coefficients.values()))
 
     @property
     def points(self) -> dict[str, float]:
@@ -67,7 +88,7 @@ class Scorecard:
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Each row's one-year `pd` and `points`; or NaN, and in `unscored` the driver at fault."""
-        design = Design.named(self.drivers, self.coefficients)
+        rows, design = table("rows", rows), Design.named(self.drivers, self.coefficients)
         matrix, faults = design.matrix(rows)
         log_odds = np.einsum("ij,j->i", matrix, [self.coefficients[t] for t in design.terms])
         pds, scored = np.full(len(rows), np.nan), pd.isna(faults)
@@ -83,7 +104,7 @@ class ScorecardFit:
     """term, value, std_error, p_value and points."""
 
     n: int
-    """The rows used: those without a driver's value are not."""
+    """The rows used: those without a usable value of a driver are not."""
 
     defaults: int
     auc: float
@@ -107,12 +128,41 @@ def fit_scorecard(
     Where survivors were sampled, each weighs one over its chance. A driver that separates defaults
     from survivors, such as a grade with no default, would give a PD of zero. The fit is then
     `penalised`: each term gets half a default and half a survivor (a log-F(1, 1) prior).
+
+    A few rows with an extreme value of a driver are left out, with a warning, if they go against
+    what the others say: they alone would set the slope.
     """
-    outcome = checked("defaulted", defaulted, 0, 1)
+    same_index(rows=rows, defaulted=defaulted, weights=weights)
+    rows, drivers = table("rows", rows), several(drivers)
+    if pd.isna(as_array("defaulted", defaulted)).any():
+        raise ValueError("defaulted must be true or false for each row, and has blanks.")
+    outcome = flags("defaulted", defaulted).astype(np.float64)
     weight = np.ones(len(rows)) if weights is None else checked("weights", weights, low=0)
     same_length(rows=np.empty(len(rows)), defaulted=outcome, weights=weight)
-    if not np.isin(outcome, (0, 1)).all():
-        raise ValueError("defaulted must be true or false for each row.")
+    terms = months, scale or PointScale(), number("defaults_per_term", defaults_per_term, low=0)
+    usual = [fenced(driver, rows) for driver in drivers]
+    fit = _fit(rows, outcome, weight, usual, *terms)
+    if usual == drivers:
+        return fit
+    far = np.any([outside(driver, rows) for driver in usual], axis=0)
+    used = zip(fit.scorecard.drivers, drivers, strict=True)
+    unfenced = [replace(driver, within=given.within) for driver, given in used]
+    expected = replace(fit.scorecard, drivers=unfenced, months=12).predict(rows[far])["pd"]
+    if not (abs(expected - outcome[far]) > 1e-12).any():
+        return _fit(rows, outcome, weight, drivers, *terms)
+    warn_of_extremes(drivers, usual, rows)
+    return fit
+
+
+def _fit(
+    rows: pd.DataFrame,
+    outcome: Floats,
+    weight: Floats,
+    drivers: Sequence[Driver],
+    months: int,
+    scale: PointScale,
+    defaults_per_term: float,
+) -> ScorecardFit:
     if not outcome.any():
         raise NoEstimate("no_defaults", "No facility defaulted within a cohort's months.")
     design, known = Design.learn(rows, drivers)
@@ -132,9 +182,7 @@ def fit_scorecard(
     prior = np.eye(len(terms))[1:] if beta is None else np.empty((0, len(terms)))
     if beta is None:
         halves, ones = np.full(len(prior), 0.5), np.ones(len(prior))
-        beta = _maximise(
-            np.vstack([x, prior]), np.append(outcome, halves), np.append(weight, ones), np.inf
-        )
+        beta = _maximise(np.vstack([x, prior]), np.r_[outcome, halves], np.r_[weight, ones])
     if beta is None:
         raise NoEstimate("not_converged", "The fit did not converge. Put wild drivers in bands.")
 
@@ -144,32 +192,27 @@ def fit_scorecard(
     covariance = to_original @ _sandwich(x, outcome, weight, beta, cluster, prior) @ to_original.T
     values, errors = to_original @ beta, np.sqrt(covariance.diagonal())
     coefficients = dict(zip(terms, values.tolist(), strict=True))
-    scorecard = Scorecard(coefficients, design.drivers, months, scale or PointScale())
-    table = {"term": terms, "value": values, "std_error": errors}
-    table |= {"p_value": 2 * ndtr(-abs(values / errors)), "points": [*scorecard.points.values()]}
+    scorecard = Scorecard(coefficients, design.drivers, months, scale)
+    found = {"term": terms, "value": values, "std_error": errors}
+    found |= {"p_value": 2 * ndtr(-abs(values / errors)), "points": [*scorecard.points.values()]}
     area = auc(x @ beta, outcome * weight, weight).value
-    return ScorecardFit(scorecard, pd.DataFrame(table), len(rows), defaults, area, len(prior) > 0)
+    return ScorecardFit(scorecard, pd.DataFrame(found), len(rows), defaults, area, len(prior) > 0)
 
 
 def _standardiser(matrix: Floats, weight: Floats) -> Floats:
     """The matrix that centres and scales the numbers, and leaves the levels at zero or one."""
-    is_number = ~np.isin(matrix, (0, 1)).all(axis=0)
-    mean = np.average(matrix, axis=0, weights=weight) * is_number
-    spread = np.sqrt(np.average(np.square(matrix - mean), axis=0, weights=weight))
-    standardiser = np.diag(1 / np.where(is_number, spread, 1))
-    standardiser[0] -= mean * standardiser.diagonal()
+    standardiser = np.eye(matrix.shape[1])
+    for column in np.flatnonzero(~np.isin(matrix, (0, 1)).all(axis=0)):
+        centre, scale = centre_and_scale(matrix[:, column], weight)
+        standardiser[0, column], standardiser[column, column] = -centre / scale, 1 / scale
     return standardiser
 
 
-def _maximise(x: Floats, y: Floats, weight: Floats, most: float = _RUNAWAY) -> Floats | None:
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of separation and overflow, which the result shows
-        fit = GLM(y, x, Binomial(), var_weights=weight).fit(maxiter=50)
-    beta = np.asarray(fit.params)
-    return beta if fit.converged and (np.abs(beta[1:]) < most).all() else None
+def _maximise(x: Floats, y: Floats, weight: Floats) -> Floats | None:
+    model = Logit(x, y, weight / weight.mean())
+    start = np.eye(x.shape[1])[0] * logit(np.average(y, weights=weight))
+    found = maximise(model.height, model.score, model.hessian, start, _STEPS)
+    return found[0] if found else None
 
 
 def _sandwich(

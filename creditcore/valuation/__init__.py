@@ -10,7 +10,14 @@ from creditcore.valuation._collateral import (
     pooled_volatility,
     regional_correlation,
 )
-from creditcore.valuation._forwards import ForwardValues, Trend, fit_trend, forward_values
+from creditcore.valuation._forwards import (
+    ForwardValues,
+    Trend,
+    carry_by_horizon,
+    fit_trend,
+    forward_values,
+    historical_shocks,
+)
 from creditcore.valuation._garch import GarchFit, fit_garch
 from creditcore.valuation._options import OptionValue, SecuredLoan
 from creditcore.valuation._schedule import Floating, Schedule, repayment_schedule
@@ -36,11 +43,13 @@ __all__ = [
     "SecuredLoan",
     "SecuredLoanValue",
     "Trend",
+    "carry_by_horizon",
     "cash_flow_value",
     "collateral_lgd",
     "fit_garch",
     "fit_trend",
     "forward_values",
+    "historical_shocks",
     "historical_volatility",
     "longstaff_schwartz",
     "pooled_volatility",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from creditcore._arrays import Floats, checked, paired
-from creditcore._rates import yearly
+from creditcore._rates import volatilities, yearly
 
 # In place of zero collateral or deviation. The formula then reaches its limit by itself.
 _TINY = 1e-150
@@ -159,7 +159,7 @@ def secured_loan_value(
     assets, claim = checked("collateral", collateral, low=0), checked("claim", claim, low=0)
     senior, years = checked("senior", senior, low=0), checked("years", years, 0, 200)
     rate, carry = yearly("rate", rate, -1, 2), yearly("carry", carry, -1, 2)
-    volatility = yearly("volatility", volatility, 0, 10)
+    volatility = volatilities("volatility", volatility, 10)
     growth = np.exp((rate - carry) * years) * (1 - checked("cost", cost, 0, 1))
     factor, uncovered = np.exp(-rate * years), 1 - checked("recourse", recourse, 0, 1)
     loss = uncovered * shortfall(assets * growth, claim, senior, volatility * np.sqrt(years))

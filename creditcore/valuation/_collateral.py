@@ -19,7 +19,7 @@ from creditcore._arrays import (
     settle,
     wholes,
 )
-from creditcore._rates import one_yearly, yearly
+from creditcore._rates import one_yearly, volatilities, yearly
 from creditcore._values import label_codes
 from creditcore.curves import Curve
 from creditcore.valuation._closed_form import shortfall
@@ -71,7 +71,7 @@ class Collateral:
         settle(
             self,
             value=number("value", self.value, low=0),
-            volatility=one_yearly("volatility", self.volatility, 0, 10),
+            volatility=number("volatility", volatilities("volatility", self.volatility, 10)),
             carry=one_yearly("carry", self.carry, -1, 2),
             senior=number("senior", self.senior, low=0),
         )
@@ -139,7 +139,7 @@ def collateral_lgd(
     claim = checked("owed", owed, low=0) * curve.discount(years) / factor
     net = checked("collateral", collateral, low=0) * (1 - checked("cost", cost, 0, 1))
     forward = net * np.exp(-yearly("carry", carry) * sale) / factor
-    deviation = yearly("volatility", volatility, low=0) * np.sqrt(sale)
+    deviation = volatilities("volatility", volatility) * np.sqrt(sale)
     loss = shortfall(forward, claim, checked("senior", senior, low=0), deviation)
     return (1 - checked("recourse", recourse, 0, 1)) * loss / np.where(claim > 0, claim, 1)
 
@@ -168,7 +168,7 @@ def pooled_volatility(
     same_index(pool=pool, value=value, volatility=volatility, regions=regions)
     within, across = _correlations(within, across)
     pools, value = wholes("pool", pool, low=0), checked("value", value, low=0)
-    volatility, codes = yearly("volatility", volatility, low=0), _region_codes(regions)
+    volatility, codes = volatilities("volatility", volatility), _region_codes(regions)
     same_length(pool=pools, value=value, volatility=volatility, regions=codes)
     totals = np.bincount(pools, value)
     risk = value * volatility / np.where(totals > 0, totals, 1)[pools]

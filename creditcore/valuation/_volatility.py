@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from creditcore._arrays import Floats, checked, same_index, same_length, whole
-from creditcore._rates import yearly
+from creditcore._rates import volatilities, yearly
 
 _LEAST_DEVIATION = 1e-9
 _BREAK_DEVIATIONS = 10
-_MOST_YEARS = 1000
+_LAST_YEAR = 9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ def in_time_order(years: ArrayLike, levels: ArrayLike) -> tuple[Floats, Floats]:
     same_index(years=years, levels=levels)
     years, levels = checked("years", years), checked("levels", levels, low=1e-300)
     same_length(years=years, levels=levels)
-    if years.size and np.ptp(years) > _MOST_YEARS:
+    if years.size and years.min() > _LAST_YEAR:
         raise ValueError(
-            f"years spans {np.ptp(years):g}, so it seems to hold dates or days. Pass years, as in "
+            f"years begins at {years.min():.0f}, so it seems to hold dates or days. Pass years, as in "
             "2023.25."
         )
     order = np.argsort(years)
@@ -78,6 +78,6 @@ def volatility_band(
     volatility: ArrayLike, limits: tuple[float, float] = (0.0565, 0.0635)
 ) -> NDArray[np.str_]:
     """`low`, `medium` (from one limit to the other) or `high`. The default limits are Knop's."""
-    volatility, (low, high) = yearly("volatility", volatility, low=0), yearly("limits", limits)
+    volatility, (low, high) = volatilities("volatility", volatility), yearly("limits", limits)
     checked("the upper limit", high, low=low)
     return np.select([volatility < low, volatility > high], ["low", "high"], "medium")
