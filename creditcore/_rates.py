@@ -37,7 +37,7 @@ def yearly(
     blank: bool = False,
     refused: float = _REFUSED,
 ) -> Floats:
-    """`checked` rates. Outside `high_rates`, one above 100% warns and one from 200% is `refused`."""
+    """`checked` rates. Outside `high_rates`, one above 100% warns, and a higher is `refused`."""
     array = checked(name, values, blank=blank)
     most = float(np.fmax.reduce(np.abs(array), axis=None, initial=0))
     if most > _DOUBTFUL and not _MEANT.get():

@@ -4,7 +4,7 @@ import numpy as np
 
 from creditcore._arrays import Floats
 
-_GAP, _RARE = 30, 0.01
+_GAP, _RARE = 20, 0.01
 """A stray value is so many times as far from the median as the next, in so few of the rows."""
 
 _CODE_GAP = 1000

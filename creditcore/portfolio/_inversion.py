@@ -18,7 +18,7 @@ from creditcore.portfolio._summary import Tally, float_class
 _ROWS = 16
 _RUN = 8192
 _RARITY = 30.0  # the window leaves out e^−30 at each end
-_AT_LIMIT = "No grid is finer: a rare loss dwarfs the usual ones. Use a copula for this book."
+_AT_LIMIT = "No grid is finer: a few losses dwarf the others. Use a copula for this book."
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,10 @@ from creditcore.valuation._collateral import (
 from creditcore.valuation._forwards import (
     ForwardValues,
     Trend,
-    carry_by_horizon,
     fit_trend,
     forward_values,
     historical_shocks,
+    rate_by_horizon,
 )
 from creditcore.valuation._garch import GarchFit, fit_garch
 from creditcore.valuation._options import OptionValue, SecuredLoan
@@ -43,7 +43,6 @@ __all__ = [
     "SecuredLoan",
     "SecuredLoanValue",
     "Trend",
-    "carry_by_horizon",
     "cash_flow_value",
     "collateral_lgd",
     "fit_garch",
@@ -53,6 +52,7 @@ __all__ = [
     "historical_volatility",
     "longstaff_schwartz",
     "pooled_volatility",
+    "rate_by_horizon",
     "regional_correlation",
     "repayment_schedule",
     "secured_loan_value",

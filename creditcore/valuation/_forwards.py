@@ -79,8 +79,8 @@ def forward_values(
         lognormal   value·exp((r + trend − q − σ²/2)·T ± εσ√T), Knop's equation (42)
         flat        value·exp((r + trend − q)·T ± εσ), the less prudent one of his table 4
 
-    Rates are continuous. They and `volatility` broadcast against (values, years), so a list is one a
-    horizon and a column one a value. A Series that has the index of `value` is one a value too.
+    Rates are continuous. They and `volatility` broadcast against (values, years), so a list is one
+    a horizon and a column one a value. A Series that has the index of `value` is one a value too.
     `shocks`, from `historical_shocks`, gives ε below and above in place of ∓`deviations`.
     """
     if band not in ("lognormal", "flat"):
@@ -135,8 +135,8 @@ def historical_shocks(returns: ArrayLike, deviations: float = 1) -> tuple[float,
     return float(down), float(up)
 
 
-def carry_by_horizon(years: ArrayLike, yields: Mapping[float, float]) -> Floats:
-    """The rent yield until each of `years`: linear between the horizons given, and flat outside."""
+def rate_by_horizon(years: ArrayLike, yields: Mapping[float, float]) -> Floats:
+    """A rent yield or spread until each of `years`: linear between horizons, and flat outside."""
     horizons = vector("the horizons of yields", list(dict(yields)), low=0)
     rates, order = yearly("yields", list(dict(yields).values())), np.argsort(horizons)
     if not 0 < len(np.unique(horizons)) == len(horizons):

@@ -65,8 +65,8 @@ def in_time_order(years: ArrayLike, levels: ArrayLike) -> tuple[Floats, Floats]:
     same_length(years=years, levels=levels)
     if years.size and years.min() > _LAST_YEAR:
         raise ValueError(
-            f"years begins at {years.min():.0f}, so it seems to hold dates or days. Pass years, as in "
-            "2023.25."
+            f"years begins at {years.min():.0f}, so it seems to hold dates or days. Pass years, "
+            "as in 2023.25."
         )
     order = np.argsort(years)
     if (np.diff(years[order]) == 0).any():

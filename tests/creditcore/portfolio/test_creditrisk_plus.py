@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 from creditcore.portfolio import (
-    CoarseGridWarning,
     Contributions,
     SectorSummary,
     compound_poisson,
@@ -124,15 +123,14 @@ def test_edge_books():
     assert compound_poisson([2.5], [1]).cdf(5) == pytest.approx(stats.poisson.cdf(2, 1))
 
 
-def test_a_dominant_name_is_resolved_or_warned_of():
+def test_a_dominant_name_does_not_hide_the_others():
     loss, chance = unlike_book(300)
     alone = compound_poisson(loss, chance).quantile(0.99)
     assert compound_poisson([*loss, 5e7], [*chance, 1e-9]).quantile(0.99) == pytest.approx(
         alone, rel=1e-3
     )
     swamped = compound_poisson([*loss, 5e14], [*chance, 1e-9])
-    with pytest.warns(CoarseGridWarning, match="a figure of 0 may be off .* Use a copula"):
-        swamped.quantile(0.99)
+    assert swamped.quantile(0.99) == pytest.approx(alone, rel=1e-3)
     assert compound_poisson(loss, chance / 1000).quantile(0.99) == 0  # truly, so no warning
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from creditcore import high_rates
 from creditcore.curves import ZeroCurve, coupon_bonds, flat_curve
 from creditcore.ratings import HazardCurve, hazards_from_bonds, hazards_from_cds
 
@@ -34,6 +35,7 @@ def test_unicredits_swaps_are_repriced_at_negative_rates(shared):
 
 
 @pytest.mark.parametrize("true", [[2.5, 0.9, 0.3], [0.2, 0, 0.05], [9, 4, 4], [0, 0, 0.01]])
+@high_rates()
 def test_inverted_high_and_unsorted_quotes_give_back_their_hazards(true):
     tenors = np.array([0.5, 1, 3])
     spreads = np.array([par_spread(HazardCurve(tenors, true), CURVE, t) for t in tenors])

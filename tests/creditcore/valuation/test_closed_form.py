@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+from creditcore import high_rates
 from creditcore.valuation import secured_loan_value
 
 LOAN = {
@@ -17,6 +18,7 @@ LOAN = {
 }
 
 
+@high_rates()
 def valued(**changes):
     return secured_loan_value(**LOAN | changes)
 

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
 
+from creditcore import high_rates
 from creditcore import portfolio as core
 from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.portfolio.settings import Settings
@@ -25,9 +26,10 @@ def with_discounted_loss(run: Run[Settings], book: DataFrame) -> DataFrame:
     def discounted(rows: pd.DataFrame) -> pd.Series:
         rate = rows["interest_rate"].mask(rows["in_default"], discount_rate)
         known = rows[rate.notna()]
-        values = core.discounted_expected_loss(
-            known["pd"], known["lgd"], known["ead"], rate.dropna(), discount_rate
-        )
+        with high_rates():
+            values = core.discounted_expected_loss(
+                known["pd"], known["lgd"], known["ead"], rate.dropna(), discount_rate
+            )
         return pd.Series(values, known.index).reindex(rows.index)
 
     udf: Any = pandas_udf(discounted, "double")  # type: ignore[call-overload]

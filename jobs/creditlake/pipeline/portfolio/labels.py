@@ -45,7 +45,10 @@ def warn_of_unclassed(run: Run[Settings], segments: Set[str]) -> None:
 def _named_sectors(model: Model) -> set[str]:
     if isinstance(model, MonteCarlo):
         return {*model.sectors, *model.correlation_by_sector}
-    return set(model.volatility_by_sector) if isinstance(model, CreditRiskPlus) else set()
+    if not isinstance(model, CreditRiskPlus):
+        return set()
+    spread_over = {name for own in model.weights.values() for name in own}
+    return {*model.weights, *(set(model.volatility_by_sector) - spread_over)}
 
 
 def _listed(names: Set[str]) -> str:

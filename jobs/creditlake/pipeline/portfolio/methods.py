@@ -43,9 +43,10 @@ def method_for(
         case settings.CompoundPoisson():
             return _Poisson(_Sectors(model.unit, model.rounding, True), 0.0, 0.0, model.points)
         case settings.CreditRiskPlus():
+            sectors = [*sectors, *(name for own in model.weights.values() for name in own)]
             volatility = _by_sector(model.volatility, model.volatility_by_sector, sectors)
             reducer = _Sectors(model.unit, model.rounding, model.one_sector)
-            return _Poisson(reducer, volatility, model.specific, model.points)
+            return _Poisson(reducer, volatility, model.specific, model.points, model.weights)
         case settings.MonteCarlo():
             correlation = _by_sector(model.correlation, model.correlation_by_sector, sectors)
             return _Simulated(
@@ -152,12 +153,18 @@ class _Poisson:
     volatility: float | Mapping[str, float]
     specific: float
     points: int | None
+    weights: Mapping[str, Mapping[str, float]] | None = None
 
     def solve(self, summary: core.SectorSummary) -> core.LossDistribution:
-        return summary.distribution(self.volatility, self.specific, self.points)
+        return summary.distribution(self.volatility, self.specific, self.points, self.weights)
 
     def contributor(self, summary: core.SectorSummary) -> Contributor:
-        of = partial(summary.contributions, volatility=self.volatility, specific=self.specific)
+        of = partial(
+            summary.contributions,
+            volatility=self.volatility,
+            specific=self.specific,
+            weights=self.weights,
+        )
         return lambda rows: of(rows["loss"], rows["pd"], self.reducer.labels(rows))
 
     def counting(self) -> Method:

@@ -97,11 +97,17 @@ class CreditRiskPlus(_OnGrid):
     volatility_by_sector: dict[str, Volatility] = {}
     specific: Share = 0
     one_sector: bool = False
+    weights: dict[str, dict[str, Share]] = {}
 
     @model_validator(mode="after")
     def _sectors_are_used(self) -> Self:
         if self.one_sector and self.volatility_by_sector:
             raise ValueError("one_sector leaves no use for volatility_by_sector. Remove one.")
+        if self.one_sector and self.weights:
+            raise ValueError("one_sector leaves no use for weights. Remove one.")
+        for name, shares in self.weights.items():
+            if sum(shares.values()) > 1 + 1e-9:
+                raise ValueError(f"the weights of {name} add up to more than 1. Rescale them.")
         return self
 
 

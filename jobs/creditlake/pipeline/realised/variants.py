@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from creditcore import high_rates
 from creditcore.defaults import DefaultDefinition, find_episodes
 from creditcore.lgd import (
     LgdEstimator,
@@ -57,6 +58,7 @@ class Variants:
             for number, definition in enumerate(self.definitions)
         )
 
+    @high_rates()  # the gate lets a payday loan's rate through, with a warning
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
         """The episodes of each variant. Those of `base` carry their monthly `recoveries`."""
         parts: list[pd.DataFrame] = []

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from creditcore.curves._periods import MAX_YEARS
-from creditcore.valuation import Floating, Schedule, pooled_volatility, repayment_schedule
+from creditcore.valuation import (
+    Floating,
+    Schedule,
+    pooled_volatility,
+    rate_by_horizon,
+    repayment_schedule,
+)
 from creditlake.pipeline.valuation.market import Market, Rates
 from creditlake.pipeline.valuation.rows import note, refuse
 
@@ -76,8 +82,17 @@ def prepare(sent: pd.DataFrame, others: pd.DataFrame, market: Market) -> Book:
     for name, blank in (("segment", NO_SEGMENT), ("index_curve", "")):
         loans[name] = np.where(loans[name].isna(), blank, loans[name])
     _check_terms(loans, market)
+    if isinstance(rents := market.settings.collateral.carry, dict):
+        properties["carry"] = properties["carry"].fillna(_carry(loans, properties, rents))
     _pool(loans, properties[properties["loan_id"].isin(ids)], market)
     return Book(loans, properties, market)
+
+
+def _carry(loans: pd.DataFrame, properties: pd.DataFrame, rents: dict[float, float]) -> pd.Series:
+    """The rent yield of each property until its sale, at the latest that its loan allows."""
+    years = loans["years"].mask(loans["defaulted"], 0) + loans["enforcement_years"]
+    sale = properties["loan_id"].map(years.set_axis(loans["loan_id"])).astype(np.float64)
+    return pd.Series(rate_by_horizon(sale.fillna(0).clip(lower=0), rents), properties.index)
 
 
 def _index(market: Market, name: str) -> Rates:

@@ -1,5 +1,6 @@
 """The `valuation` job: curves, hazards and regions on the driver, collateral and loans in UDFs."""
 
+from creditcore import high_rates
 from creditlake.pipeline.ingest.tables import valuation as inputs
 from creditlake.pipeline.valuation import tables as results
 from creditlake.pipeline.valuation.curves import fit_curves
@@ -16,6 +17,7 @@ OUTPUTS = (
     results.BOND_YIELDS,
     results.DEFAULT_TIMES,
     results.HAZARD_CURVES,
+    results.SIMULATED_DEFAULTS,
     results.REGION_VALUES,
     results.REGION_FORWARDS,
     results.COLLATERAL_VALUES,
@@ -28,6 +30,7 @@ _BOOK = (inputs.LOANS, inputs.COLLATERAL)
 _MARKET = (inputs.PRICE_INDICES, inputs.BONDS, inputs.YIELDS, inputs.CDS_QUOTES)
 
 
+@high_rates()  # the gate has judged the units, and warned of the doubtful
 def execute(run: Run[Settings]) -> None:
     has_book = any(map(run.has, _BOOK))
     if not (has_book or any(map(run.has, _MARKET)) or run.conf.valuation.credit.ratings):

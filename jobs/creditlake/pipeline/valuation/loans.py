@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditcore import high_rates
 from creditlake.pipeline.valuation import cash_flows, closed_form, options
 from creditlake.pipeline.valuation.book import Book, prepare
 from creditlake.pipeline.valuation.market import Market
@@ -29,6 +30,7 @@ _TYPES: dict[str, str] = {"bank_id": "string"} | {c.name: c.type for c in LOAN_V
 _PAYMENTS_PER_CALL = 200_000
 
 
+@high_rates()
 def value_loans(
     markets: Mapping[str, Market], loans: pd.DataFrame, others: pd.DataFrame
 ) -> pd.DataFrame:

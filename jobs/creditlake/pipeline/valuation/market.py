@@ -53,6 +53,8 @@ class Region:
     """For each horizon."""
 
     is_stale: bool
+    shocks: tuple[float, float] = (math.nan, math.nan)
+    """The ends of a historical band, in standard deviations."""
 
 
 @dataclass(frozen=True)

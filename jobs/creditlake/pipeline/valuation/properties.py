@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from creditcore import high_rates
 from creditcore.valuation import volatility_band
 from creditlake.pipeline.valuation.forwards import project
 from creditlake.pipeline.valuation.market import Market
@@ -22,6 +23,7 @@ TYPES: dict[str, str] = {
 """Both tables in one: a row with `years` is a forward. `unusable` says why it secures nothing."""
 
 
+@high_rates()
 def value_collateral(markets: Mapping[str, Market], rows: pd.DataFrame) -> pd.DataFrame:
     parts: list[pd.DataFrame] = []
     for bank, sent in rows.groupby("bank_id"):
@@ -39,10 +41,11 @@ def _as_of_today(sent: pd.DataFrame, market: Market) -> tuple[pd.DataFrame, np.n
     today = (pd.Timestamp(market.as_of) - pd.Timestamp(0)).days
     moves, regional = np.full((2, len(rows)), np.nan)
     trends, stale = np.zeros((len(rows), len(settings.horizons))), np.zeros(len(rows), dtype=bool)
+    shocks = np.full((len(rows), 2), np.nan)
     for name, places in sent.groupby("region").indices.items():
         if region := market.regions.get(name):
             regional[places], trends[places] = region.volatility, region.trend
-            stale[places] = region.is_stale
+            stale[places], shocks[places] = region.is_stale, region.shocks
             if len(region.days):
                 then = np.interp(appraised[places], region.days, region.log_levels, left=np.nan)
                 moves[places] = region.log_levels[-1] - then
@@ -51,6 +54,9 @@ def _as_of_today(sent: pd.DataFrame, market: Market) -> tuple[pd.DataFrame, np.n
     refuse(rows, appraised > today, later, "unusable")
     note(rows, np.isnan(moves) & (appraised < today), "No index has moved it since its appraisal.")
     note(rows, stale, "Its index ended over a year before as_of.")
+    if settings.forward_band == "historical":
+        rows[["lower_shock", "upper_shock"]] = shocks
+        note(rows, np.isnan(shocks[:, 0]), "No index gives it a historical band, so it is normal.")
 
     sources = {
         "own": sent["volatility"].to_numpy(dtype=np.float64),
@@ -66,5 +72,5 @@ def _as_of_today(sent: pd.DataFrame, market: Market) -> tuple[pd.DataFrame, np.n
     known = rows["volatility"].dropna()
     rows["band"] = pd.Series(volatility_band(known, market.band_limits), known.index, object)
     note(rows, sent["carry"].isna() & (settings.carry is None), "It has no carry, so 0 is used.")
-    rows = rows.fillna({"carry": settings.carry or 0, "senior_claims": 0})
+    rows = rows.fillna({"carry": settings.flat_carry, "senior_claims": 0})
     return rows.assign(reason=rows["unusable"]).drop(columns="appraisal_date"), trends

@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from creditcore._arrays import Floats
-from creditcore.valuation import fit_garch, fit_trend, historical_volatility, volatility_band
+from creditcore.valuation import (
+    fit_garch,
+    fit_trend,
+    historical_shocks,
+    historical_volatility,
+    volatility_band,
+)
 from creditlake.pipeline.ingest.tables.valuation import PRICE_INDICES
 from creditlake.pipeline.market.quotes import Named, seen_by, up_to_date
 from creditlake.pipeline.valuation.forwards import project
@@ -36,7 +42,7 @@ def fit_regions(run: Run[Settings], curves: Mapping[Named, Rates]) -> dict[Named
         found = {n: _analyse(own, today, settings.collateral) for n, own in sent.groupby("region")}
         regions |= {(bank, name): region for name, (region, _) in found.items()}
         rows = pd.DataFrame([row | {"region": name} for name, (_, row) in found.items()])
-        rows = rows.assign(bank_id=bank, carry=settings.collateral.carry or 0.0)
+        rows = rows.assign(bank_id=bank, carry=settings.collateral.flat_carry)
         note(rows, settings.collateral.carry is None, "No carry is configured, so it is 0.")
         refuse(rows, True, rows["outcome"].map(_REASONS))
         known = rows["volatility"].dropna()
@@ -84,13 +90,18 @@ def _analyse(
     }
     errors = garch.standard_errors.get("robust", (np.nan,) * 4)
     row |= {"garch_alpha_error": errors[2], "garch_beta_error": errors[3]}
-    volatility, notes = np.nan, []
+    volatility, shocks, notes = np.nan, (np.nan, np.nan), []
     trend: Floats = np.zeros(len(settings.horizons))
     if history.outcome == "ok":
         volatility = row[f"{settings.volatility_method}_volatility"]
         if np.isnan(volatility):
             volatility = history.volatility
             notes.append(f"GARCH is {garch.outcome}, so the historical volatility is used.")
+        if settings.forward_band == "historical":
+            try:
+                shocks = historical_shocks(history.returns, settings.deviations)
+            except ValueError:
+                notes.append("Its returns are too few for so wide a band, which is thus normal.")
         if settings.trend != "none":
             line = fit_trend(years, levels, 1 if settings.trend == "linear" else 2)
             row["trend_r2"] = line.r_squared
@@ -102,5 +113,6 @@ def _analyse(
         notes.append("The index ended over a year before as_of.")
     usable = slice(0) if history.outcome == "scale_break" else slice(None)
     days = dates.astype("datetime64[D]").astype(np.float64)
-    region = Region(days[usable], np.log(levels[usable]), volatility, trend, is_stale)
+    region = Region(days[usable], np.log(levels[usable]), volatility, trend, is_stale, shocks)
+    row["lower_shock"], row["upper_shock"] = shocks
     return region, row | {"volatility": volatility, "notes": " ".join(notes) or None}

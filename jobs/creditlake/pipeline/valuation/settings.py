@@ -1,6 +1,7 @@
 """How curves are fitted, and collateral and loans valued."""
 
 import itertools
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,6 +13,7 @@ from creditlake.settings import Name, Section, Share
 LoanMethod = Literal["cash_flow", "closed_form", "longstaff_schwartz", "tree"]
 Rate = Annotated[float, Field(gt=-0.2, le=1)]
 Volatility = Annotated[float, Field(ge=0, le=2)]
+ByHorizon = Annotated[dict[Annotated[float, Field(ge=0, le=100)], Rate], Field(min_length=1)]
 Amounts = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Field(min_length=1)]
 
 
@@ -23,6 +25,8 @@ class Credit(Section):
     recovery: float = Field(default=0.4, ge=0, lt=1)
     cds_convention: Literal["exact", "monthly", "period_end"] = "exact"
     ratings: dict[Name, Annotated[float, Field(ge=0, lt=1)]] = {}
+    simulated_defaults: int = Field(default=0, ge=0, le=100_000)
+    seed: int = Field(default=0, ge=0)
 
 
 class Surface(Section):
@@ -46,15 +50,20 @@ class CollateralSettings(Section):
     specific_volatility: Volatility = 0
     volatility: Volatility | None = None
     bands: tuple[Volatility, Volatility] | Literal["terciles"] = (0.0565, 0.0635)
-    carry: Rate | None = None
-    financing_spread: Rate = 0
+    carry: Rate | ByHorizon | None = None
+    financing_spread: Rate | ByHorizon = 0.0
     trend: Literal["none", "linear", "parabolic"] = "linear"
     horizons: Amounts = (1, 3, 5, 10)
-    forward_band: Literal["lognormal", "flat"] = "lognormal"
+    forward_band: Literal["lognormal", "flat", "historical"] = "lognormal"
     deviations: float = Field(default=1, ge=0, le=10)
     correlation: Share = 0.7
     cross_correlation: Share = 0.4
     local_volatility: dict[Name, Surface] = {}
+
+    @property
+    def flat_carry(self) -> float:
+        """NaN if it varies with the horizon."""
+        return math.nan if isinstance(self.carry, dict) else self.carry or 0.0
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

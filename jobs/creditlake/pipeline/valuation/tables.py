@@ -31,6 +31,7 @@ _FORWARDS = (
     Column("centre", "double", "The central value, with the trend."),
     Column("lower", "double", "The lower end of the band."),
     Column("upper", "double", "The upper end."),
+    Column("carry", "double", "The rent less upkeep until then, as a continuous yearly yield."),
 )
 
 CURVE_FITS = Table(
@@ -113,8 +114,23 @@ HAZARD_CURVES = Table(
         _YEARS,
         Column("hazard", "double", "The yearly intensity of default since the horizon before."),
         Column("survival", "double", "The probability of no default up to the horizon."),
+        Column("other_hazard", "double", "A higher one that fits a distressed bond as well."),
     ),
     key=("source", "name", "years"),
+)
+
+SIMULATED_DEFAULTS = Table(
+    "simulated_defaults",
+    "result",
+    "Times to default drawn from each hazard curve, if `credit.simulated_defaults` asks for them.",
+    (
+        _SOURCE,
+        _NAME,
+        Column("draw", "long", "From 1. The draws of two issuers are independent."),
+        Column("survival", "double", "The uniform number drawn."),
+        Column("years", "double", "When survival falls to that number; null if it never does."),
+    ),
+    key=("source", "name", "draw"),
 )
 
 REGION_VALUES = Table(
@@ -149,6 +165,8 @@ REGION_VALUES = Table(
         *_SUSTAINABLE,
         _REASON,
         _NOTES,
+        Column("lower_shock", "double", "A historical band's lower end, in standard deviations."),
+        Column("upper_shock", "double", "Its upper end."),
     ),
     key=("region",),
 )
@@ -174,7 +192,7 @@ COLLATERAL_VALUES = Table(
         Column("volatility", "double", "The yearly volatility used."),
         Column("volatility_source", "string", "`own`, `region` or `assumed`."),
         _BAND,
-        Column("carry", "double", "The rent less upkeep used, as a continuous yearly yield."),
+        Column("carry", "double", "The yearly rent less upkeep used; null if it is by horizon."),
         *_SUSTAINABLE,
         _REASON,
         _NOTES,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditcore import high_rates
 from creditcore.defaults import explain_months, find_episodes
 from creditcore.lgd import WorkoutTerms, discounted_flows
 from creditlake.pipeline.configuration import Configuration
@@ -97,10 +98,12 @@ class Account:
         return rows[rows["facility_id"] == self.facility["facility_id"]]
 
     @cached_property
+    @high_rates()
     def _flows(self) -> pd.DataFrame:
         numbered = self.cashflows.assign(row=self.cashflows.index)
         return discounted_flows(self.episodes, numbered, self.conf.as_of, self.terms)
 
+    @high_rates()
     def _paid_at_the_end(self, number: int) -> pd.Series:
         """A unit received on an episode's last day, discounted like its flows."""
         episode = self.episodes.iloc[[number]].assign(registered=True)

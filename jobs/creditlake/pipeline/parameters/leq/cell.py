@@ -17,6 +17,7 @@ from creditlake.pipeline.parameters.settings.leq import LeqEstimation
 from creditlake.pipeline.parameters.tables import leq as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.settings import LeqPolicy
+from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings, stack
 
 _EXCLUSIONS = ("rejected_rows", "in_default", "over_limit", "fully_drawn", "not_normal")
@@ -93,6 +94,9 @@ def estimate_cell(plan: Plan, cell: Cell, observations: pd.DataFrame) -> Finding
         if isinstance(fit, NoEstimate):
             continue
         labels = {"method": method, "basis": basis, "r_squared": fit.r_squared}
+        if fenced := ", ".join(driver.name for driver in fit.model.drivers if driver.within):
+            message = f"{name} leaves out the lines with an extreme {fenced}. Check those values."
+            found[WARNINGS].append({"code": "extreme_values", "message": message})
         frames[tables.LEQ_COEFFICIENTS].append(fit.coefficients.assign(**labels))
         if basis == "long_run":
             frames[tables.LEQ_CURVES].append(fit.curve.assign(method=method))

@@ -80,4 +80,6 @@ def _downturn(
     episodes: pd.DataFrame, settings: LgdEstimation, own: DownturnSettings, confidence: float
 ) -> Downturn:
     fit = partial(_fit, settings, confidence)
-    return downturn_lgd(episodes, estimator=settings.estimator(), fit=fit, **own.model_dump())
+    return downturn_lgd(
+        episodes, estimator=settings.estimator(), fit=fit, confidence=confidence, **own.model_dump()
+    )

@@ -133,7 +133,7 @@ def _warnings(models: dict[str, LgdModel], coefficients: pd.DataFrame) -> dict[s
     if left_out := max(model.left_out for model in models.values()):
         warnings["lgd_drivers_missing"] = (
             f"Up to {left_out:,} episodes are left out of an LGD model, since a driver is blank, "
-            "no number, or has no logarithm. Correct it, or use bands, which keep blanks."
+            "no number, extreme, or has no logarithm. Correct it, or use bands, which keep blanks."
         )
     if empty := sorted(set(coefficients["driver"][coefficients["status"] == "no_values"])):
         warnings["lgd_driver_empty"] = (

@@ -9,7 +9,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from creditcore.ratings import UNRATED, cumulative_pds, grade_pds, migration_shares
+from creditcore.ratings import DEFAULTED, UNRATED, cumulative_pds, grade_pds, migration_shares
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.pipeline.ingest.tables.history import BALANCES
 from creditlake.pipeline.parameters.cells import cells
@@ -70,15 +70,18 @@ def migration_tables(run: Run[Settings], moves: pd.DataFrame) -> dict[Table, pd.
     settings, found = run.conf.parameters.pd, defaultdict(list)
     months, moves = settings.cohort_months, moves.assign(cohort=moves["date"].astype(str))
     for cell, own in rated_cells(settings, moves):
-        grades = grade_pds(own, settings.grades, months).reset_index(names="position")
-        later = cumulative_pds(own)
+        grades = grade_pds(own, settings.grades, months, default=DEFAULTED)
+        grades = grades.reset_index(names="position")
+        later = cumulative_pds(own, default=DEFAULTED)
         found[GRADE_PDS].append(grades.assign(**asdict(cell)))
         found[CUMULATIVE_PDS].append(later.assign(months=later["period"] * months, **asdict(cell)))
         found[RATING_MIGRATIONS] += [own, own.assign(cohort=POOLED)]
     tables = {table: stack(parts) for table, parts in found.items()}
     if tables:
         by = ["bank_id", "segment", "cohort"]
-        tables[RATING_MIGRATIONS] = migration_shares(tables[RATING_MIGRATIONS], by)
+        tables[RATING_MIGRATIONS] = migration_shares(
+            tables[RATING_MIGRATIONS], by, default=DEFAULTED
+        )
     for bank, own in moves.groupby("bank_id") if settings.grades else ():
         if unknown := sorted(set(own["rating"]) - {*settings.grades, UNRATED}):
             message = f"parameters.pd.grades lacks the ratings {', '.join(unknown)}. Add them."
@@ -93,7 +96,10 @@ def pds_by_cell(settings: PdEstimation, moves: pd.DataFrame) -> dict[Cell, dict[
         if cell.segment == POOLED:
             continue
         grades = grade_pds(
-            own, settings.grades if settings.monotone else (), settings.cohort_months
+            own,
+            settings.grades if settings.monotone else (),
+            settings.cohort_months,
+            default=DEFAULTED,
         )
         grades = grades[grades["n"] >= settings.min_facilities]
         if cell.bank_id == POOLED:

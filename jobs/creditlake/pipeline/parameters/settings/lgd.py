@@ -67,6 +67,13 @@ class DownturnSettings(Section):
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] = ()
     add_on: Share = 0.15
     min_defaults: int = Field(default=20, ge=1)
+    percentile: float | None = Field(default=None, ge=0.5, lt=1)
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Self:
+        if self.years and self.percentile is not None:
+            raise ValueError("give years or a percentile, not both.")
+        return self
 
 
 class MarginSettings(Section):

@@ -130,7 +130,8 @@ LGD_COEFFICIENTS = Table(
             "status",
             "string",
             "`kept`; `base` for the level that the others are measured from; for a driver, "
-            "`eliminated`, `constant`, `collinear`, `no_values` or `too_few_rows`; for a part "
+            "`eliminated`, `constant`, `collinear`, `no_values`, `too_few_rows`, or `extreme` for "
+            "the `n` rows left out for their value of it; for a part "
             "without a fit, `no_cases`, `all_cases` or `constant`.",
         ),
         Column("estimate", "double", "The coefficient, in the driver's own units."),
@@ -148,9 +149,9 @@ LGD_DOWNTURN = Table(
     (
         CELL_SEGMENT,
         Column("value", "double", "The downturn LGD."),
-        Column("basis", "string", "`observed`; `long_run` if that is higher; or `add_on`."),
+        Column("basis", "string", "`observed` or `percentile`; `long_run` if higher; `add_on`."),
         Column("long_run", "double", "The long-run LGD."),
-        Column("observed", "double", "The LGD of the defaults of the downturn years."),
+        Column("observed", "double", "The LGD of the downturn years' defaults, or the percentile."),
         Column("observed_defaults", "long", "The complete episodes behind `observed`."),
         Column("reference", "double", "The mean LGD of the two worst years."),
         Column("worst_years", "string", "Those years."),
