@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/creditlake demo demo
 
 test: $(READY)
-	$(BIN)/pytest -m "not deployment"
+	$(BIN)/pytest
 
 test-deployment: $(READY)
 	$(BIN)/pytest -m deployment

@@ -1,4 +1,3 @@
-import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -25,15 +24,18 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def spark():
-    """One session for all tests. Jobs run in this process find and use it."""
-    from creditlake.engines.apache_session import spark_session
+def engine():
+    """One embedded engine for all tests. Jobs run in this process find and use it."""
+    from creditlake.engines.embedded import Embedded
     from creditlake.engines.settings import SparkSettings
 
-    small = {"spark.driver.memory": "3g", "spark.sql.shuffle.partitions": "2"}
-    session = spark_session(SparkSettings(master="local[2]", conf=small), brief=True)
-    yield session
-    session.stop()
+    with Embedded(SparkSettings()) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def spark(engine):
+    return engine.spark
 
 
 @pytest.fixture(scope="session")
@@ -51,20 +53,10 @@ def demo(spark, tmp_path_factory):
     return SimpleNamespace(path=path, conf=load_configuration(path), out=done.out, err=done.err)
 
 
-@pytest.fixture
-def mounted(spark):
-    """Gives a folder a URI that only Hadoop can follow, as one of HDFS or S3 is."""
-    hadoop = spark.sparkContext._jsc.hadoopConfiguration()
-
-    def mount(folder):
-        name = f"m{uuid.uuid4().hex}"
-        hadoop.set(f"fs.viewfs.mounttable.{name}.link./data", folder.parent.as_uri())
-        return f"viewfs://{name}/data/{folder.name}"
-
-    return mount
-
-
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        if item.path.is_relative_to(Path(__file__).parent / "deployment"):
+            item.add_marker(pytest.mark.deployment)

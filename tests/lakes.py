@@ -30,7 +30,7 @@ def store_inputs(conf, bank, **frames):
             if column.type == "date":
                 rows[column.name] = rows[column.name].astype("datetime64[s]")
         lake.replace(table, rows, {"bank_id": [bank]})
-    _set_status("ingest", Run(conf, "stored", lake, lambda: None, print), "done")
+    _set_status("ingest", Run(conf, "stored", lake, print), "done")
 
 
 def stored(conf, name, **equal):
@@ -46,7 +46,7 @@ def stored(conf, name, **equal):
 
 def idle_run(conf):
     """A run without Spark, for a step that only reads the settings and warns."""
-    return Run(conf, "idle", open_lake(conf), lambda: None, print)
+    return Run(conf, "idle", open_lake(conf), print)
 
 
 def month_ends(first, count):
@@ -55,7 +55,7 @@ def month_ends(first, count):
 
 def store_results(conf, job, status="done", **tables):
     """Record a job as run, with these rows: for each table, dicts of the columns that matter."""
-    run = Run(conf, new_run_id(), open_lake(conf), lambda: None, print)
+    run = Run(conf, new_run_id(), open_lake(conf), print)
     for name, rows in tables.items():
         table = all_tables()[name]
         run.write(table, pd.DataFrame(rows).reindex(columns=table.names))

@@ -14,6 +14,8 @@ import pyspark
 import yaml
 
 from creditlake.demo.book import simulate_bank
+from creditlake.engines.embedded import Embedded
+from creditlake.engines.settings import SparkSettings
 from creditlake.lake.access import Lake
 from creditlake.pipeline.lake_tables import all_tables
 
@@ -25,7 +27,15 @@ PATIENCE = 1500
 
 # These runs are too short to repay the JVM's better compiler.
 QUICK_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
-QUICK = {"spark.driver.extraJavaOptions": QUICK_JVM, "spark.driver.memory": "2g"}
+FEW_ROWS = {
+    "spark.buffer.pageSize": "2m",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.shuffle.partitions": "2",
+}
+QUICK = {"spark.driver.extraJavaOptions": QUICK_JVM, "spark.driver.memory": "2g", **FEW_ROWS}
 ENVIRONMENT = {
     **os.environ,
     "PYTHONDONTWRITEBYTECODE": "",  # or each of many starts would compile Airflow anew
@@ -117,7 +127,7 @@ def tail(log):
 
 def read_table(folder, name):
     """Through delta-rs, whichever engine wrote it."""
-    return Lake(str(folder), None).fetch(all_tables()[name], {})
+    return Lake(str(folder), Embedded(SparkSettings())).fetch(all_tables()[name], {})
 
 
 def assert_same_tables(lake, expected_lake):

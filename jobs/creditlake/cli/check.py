@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from creditlake.cli.arguments import AsOf, Conf
-from creditlake.errors import ConfigurationError, FileRefusedError
+from creditlake.errors import FileRefusedError
 
 if TYPE_CHECKING:
     from creditlake.pipeline.configuration import Configuration
@@ -49,28 +49,31 @@ def check(
 def _check_files(conf: Configuration) -> None:
     """Take the first step of `ingest`, which stops short of the rows."""
     from creditlake.engines.delta_jars import local_jars
+    from creditlake.engines.embedded import Embedded
+    from creditlake.engines.file_systems import needs_hadoop
+    from creditlake.engines.settings import SparkSettings
     from creditlake.lake.access import Lake
     from creditlake.pipeline.ingest.checking.delivery import find_delivery
     from creditlake.pipeline.ingest.inputs import INPUTS
     from creditlake.pipeline.ingest.sources.folders import Storage
-    from creditlake.settings import is_uri
 
     local_jars(conf.spark)
-    if (folder := Lake(conf.lake, _no_spark).folder) is None:
-        # What a remote lake holds is unknown, so a table that is not sent may be there already.
+    engine = Embedded(SparkSettings())  # for its file systems: it is never started
+    if needs_hadoop(conf.lake):
+        # What that lake holds is unknown, so a table that is not sent may be there already.
         stored = {source.table.name: set(conf.banks) for source in INPUTS}
     else:
-        lake = Lake(str(folder), _no_spark)
+        lake = Lake(conf.lake, engine)
         lake.check_format()
         stored = {source.table.name: lake.banks(source.table) for source in INPUTS}
     faults = []
     for name, bank in conf.banks.items():
         patterns = [pattern for table in bank.tables.values() for pattern in table.files]
-        if any(map(is_uri, [bank.path, *patterns])):
-            typer.echo(f"{name}: not checked, since only Spark reads files at a URI", err=True)
+        if any(map(needs_hadoop, [bank.path, *patterns])):
+            typer.echo(f"{name}: not checked, since its files need Hadoop", err=True)
             continue
         try:
-            delivery = find_delivery(conf, name, Storage(_no_spark), [], stored)
+            delivery = find_delivery(conf, name, Storage(engine), [], stored)
         except FileRefusedError as error:
             faults.append(f"The delivery of {name} would be refused. {error}")
             continue
@@ -80,7 +83,3 @@ def _check_files(conf: Configuration) -> None:
             typer.echo(f"{name}: no table goes by {', '.join(delivery.unread)}", err=True)
     if faults:
         raise FileRefusedError("\n".join(faults))
-
-
-def _no_spark() -> NoReturn:
-    raise ConfigurationError("Only Spark could check this. Use `creditlake run --only ingest`.")

@@ -30,17 +30,18 @@ def maintain(
 
     settings = load_configuration(conf)
 
-    from creditlake.pipeline.runner import open_lake, progress
+    from creditlake.pipeline.runner import open_lake
+    from creditlake.runtime.progress import to_stderr
     from creditlake.tools.maintain.plan import carry_out, plan_maintenance
 
     lake = open_lake(settings)
     if lake.check_format() is None:
         raise ConfigurationError(f"No lake is at {settings.lake}. Check `lake`, or run the jobs.")
-    with lake.locked(settings.lock_wait_seconds, progress):
+    with lake.engine, lake.locked(settings.lock_wait_seconds, to_stderr):
         plan = plan_maintenance(lake, keep_days)
         _describe(plan, keep_days)
         if plan.work and apply:
-            carry_out(lake, plan, progress)
+            carry_out(lake, plan, to_stderr)
             typer.echo("Done.")
         elif plan.work:
             typer.echo("Nothing was changed. Add --apply to do this.")

@@ -1,1 +1,1 @@
-"""Finds or starts a session. All that knows of a JVM is here."""
+"""Finds or starts a session. All that knows of a JVM, Sail or Spark Connect is here."""

@@ -1,10 +1,12 @@
-"""The one Spark session: the one that exists, or a new one with Delta's jars."""
+"""Apache Spark's session: the one that exists, or a new one with Delta's jars."""
 
 from __future__ import annotations
 
 import os
 import re
 import sys
+import tempfile
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,38 +29,21 @@ DELTA_SETTINGS = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
-_CHECKED: set[str] = set()
 
 
-def spark_session(settings: SparkSettings, brief: bool = False) -> SparkSession:
-    """`brief` says that the work is small, which matters only if a local JVM has to be started."""
+def spark_session(settings: SparkSettings) -> SparkSession:
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
-    from pyspark.sql.utils import is_remote
 
-    if is_remote() or "SPARK_REMOTE" in os.environ:
-        raise ConfigurationError(
-            "creditlake needs Spark's own JVM, which Spark Connect does not offer. Run it under "
-            "spark-submit or in a classic session, with SPARK_REMOTE unset."
-        )
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if SparkContext._active_spark_context is not None:
         spark = SparkSession.getActiveSession() or SparkSession.builder.getOrCreate()
     elif submitted:
         spark = _join_submitted(settings)
     else:
-        spark = _start(settings, brief)
+        spark = _start(settings)
     _require_delta(spark)
-    _require_same_release(spark)
     return spark
-
-
-def starts_local_jvm(settings: SparkSettings) -> bool:
-    """Whether `spark_session` would start Spark on this machine, and not find it running."""
-    from pyspark import SparkContext
-
-    is_up = SparkContext._active_spark_context is not None or "PYSPARK_GATEWAY_PORT" in os.environ
-    return not is_up and is_local(_master(settings))
 
 
 def fetch_jars(settings: SparkSettings) -> list[str]:
@@ -91,7 +76,7 @@ def _join_submitted(settings: SparkSettings) -> SparkSession:
     return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
-def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
+def _start(settings: SparkSettings) -> SparkSession:
     from pyspark import SparkConf, SparkContext
     from pyspark.errors import PySparkRuntimeError
     from pyspark.java_gateway import launch_gateway
@@ -110,9 +95,7 @@ def _start(settings: SparkSettings, brief: bool = False) -> SparkSession:
         "spark.ui.showConsoleProgress": "false",
         "spark.driver.memory": java.driver_memory(),
         **_defaults(settings, local),
-        **({"spark.driver.extraJavaOptions": java.java_options(brief)} if local else {}),
-        # Otherwise each sort and each sum first clears up to 64 MB.
-        **({"spark.buffer.pageSize": "2m"} if local and brief else {}),
+        **({"spark.driver.extraJavaOptions": java.java_options()} if local else {}),
         **given,
     }
     for key, value in jar_settings(settings, local).items():
@@ -144,7 +127,14 @@ def _defaults(settings: SparkSettings, local: bool) -> dict[str, str]:
         defaults["spark.python.daemon.module"] = "creditlake.engines.worker_daemon"
     if settings.catalog and "." not in settings.catalog:
         defaults["spark.sql.catalogImplementation"] = "hive"  # Spark's other one ends with the run
+    if not settings.catalog:  # or Spark makes this folder in the working one, to leave it empty
+        defaults["spark.sql.warehouse.dir"] = Path(_warehouse().name).as_uri()
     return defaults
+
+
+@cache
+def _warehouse() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="creditlake-warehouse-")
 
 
 def _local_settings() -> dict[str, str]:
@@ -200,31 +190,3 @@ def _require_delta(spark: SparkSession) -> None:
             f"This Spark session lacks Delta {version('delta-spark')}. Start it with "
             + " ".join(lacking)
         )
-
-
-def _require_same_release(spark: SparkSession) -> None:
-    """Executors run the formulas from their own copy, and an older one could give other figures."""
-    context = spark.sparkContext
-    is_this_python = is_local(context.master) and context.pythonExec == sys.executable
-    if is_this_python or context.applicationId in _CHECKED:
-        return
-
-    def release(_: object) -> str | None:  # nested, so that it travels without an import
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            return version("creditlake")
-        except PackageNotFoundError:
-            return None
-
-    tasks = context.defaultParallelism
-    others = set(context.parallelize(range(tasks), tasks).map(release).collect()) - {release(None)}
-    if others:
-        theirs = others.pop()
-        raise ConfigurationError(
-            f"The executors' Python ({context.pythonExec}) has "
-            f"{f'creditlake {theirs}' if theirs else 'no creditlake'}, and the driver has "
-            f"{release(None)}. Install that release on every worker, and name its Python in "
-            "PYSPARK_PYTHON before the session starts."
-        )
-    _CHECKED.add(context.applicationId)

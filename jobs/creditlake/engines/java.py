@@ -22,17 +22,15 @@ def find_java() -> str:
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
     if java is None:
         where = f"JAVA_HOME ({home}) holds no bin/java" if home else "no `java` is on PATH"
-        raise CreditlakeError(f"Spark needs Java, and {where}. {_JAVA_REMEDY}")
+        raise CreditlakeError(f"Apache Spark needs Java, and {where}. {_JAVA_REMEDY}")
     return java
 
 
-def java_options(brief: bool) -> str:
+def java_options() -> str:
     # Left small, the space for classes costs a full collection each time it grows.
     options = ["-XX:+UseParallelGC", "-XX:MetaspaceSize=512m"]
     if sys.platform == "linux":
         options.append("-XX:+UseTransparentHugePages")
-    if brief:  # the optimising compiler would not earn back its cost
-        options += ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
     return " ".join(options)
 
 

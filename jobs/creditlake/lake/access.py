@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
-from urllib.parse import urlsplit
 
 import pandas as pd
 import pyarrow as pa
 
+from creditlake.engines.file_systems import local_path
+from creditlake.engines.hadoop import HadoopFileSystem
+from creditlake.engines.interface import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
-from creditlake.lake.delta_rs_tables import LocalStore
-from creditlake.lake.files import File, HadoopFiles, LocalFiles
+from creditlake.lake.delta_rs_tables import DeltaRsTables
+from creditlake.lake.files import File, Files
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
+from creditlake.lake.frames import named, no_rows
 from creditlake.lake.locks import FolderLock, Lease
 from creditlake.lake.selections import Selection
-from creditlake.lake.spark_tables import SparkStore
-from creditlake.settings import is_uri
+from creditlake.lake.spark_tables import SparkTables
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 Rows: TypeAlias = "DataFrame | pd.DataFrame"
 
@@ -30,29 +33,31 @@ Rows: TypeAlias = "DataFrame | pd.DataFrame"
 class Lake:
     """Each read takes a Delta version, or the latest; a table never written reads as empty.
 
-    `spark` is called only when Spark is needed.
+    The engine is started only when it is needed.
     """
 
-    def __init__(self, root: str, spark: Callable[[], SparkSession]) -> None:
+    def __init__(self, root: str, engine: Engine) -> None:
         self.root = root
-        self._spark = spark
-        self._store = SparkStore(root, spark) if is_uri(root) else LocalStore(Path(root), spark)
+        self.engine = engine
         self._lease: Lease | None = None
+
+    @cached_property
+    def _store(self) -> SparkTables:
+        only_hadoop = isinstance(self.engine.file_system(self.root), HadoopFileSystem)
+        return (SparkTables if only_hadoop else DeltaRsTables)(self.root, self.engine)
 
     @property
     def folder(self) -> Path | None:
         """Where the lake is on this machine, if it is."""
-        if not is_uri(self.root):
-            return Path(self.root)
-        return Path(urlsplit(self.root).path) if self.root.startswith("file:") else None
+        return local_path(self.root)
 
     def home(self, table: Table) -> Lake:
         """The lake from which a table is read: another, where a past run is being repeated."""
         return self
 
     @property
-    def files(self) -> LocalFiles | HadoopFiles:
-        return LocalFiles(self.folder) if self.folder else HadoopFiles(self.root, self._spark)
+    def files(self) -> Files:
+        return Files(self.root, self.engine.file_system(self.root))
 
     def location(self, table: Table) -> str:
         return self._store.location(table)
@@ -65,7 +70,7 @@ class Lake:
 
         version = self.version(table) if version is None else version
         if version is None:
-            return self._spark().createDataFrame([], table.spark_schema()).limit(0)
+            return no_rows(self.engine.spark, table.spark_schema())
         rows = self._store.read(table, version, where)
         # A table that an earlier release wrote lacks the columns added since.
         stored = set(rows.columns)
@@ -85,6 +90,10 @@ class Lake:
         ]
         return pa.table(columns, names=schema.names).to_pandas(date_as_object=False)
 
+    def columns(self, table: Table, version: int | None) -> list[str]:
+        """Those that a version has, which may be fewer than are declared now."""
+        return table.names if version is None else self._store.columns(table, version)
+
     def holds(self, table: Table, where: Selection, version: int | None = None) -> bool:
         version = self.version(table) if version is None else version
         return version is not None and self._store.holds(table, version, where)
@@ -93,12 +102,6 @@ class Lake:
         """The banks that have rows in an input table."""
         version = self.version(table) if version is None else version
         return set() if version is None else self._store.partitions(table, version, "bank_id")
-
-    def count_rows(self, tables: Iterable[Table]) -> int | None:
-        """How many rows the tables hold, where that is known without Spark."""
-        if not isinstance(self._store, LocalStore):
-            return None
-        return sum(self._store.rows(t) for t in tables)
 
     def append(self, table: Table, rows: Rows) -> None:
         self._write(table, rows, None)
@@ -149,9 +152,7 @@ class Lake:
     def locked(self, wait_seconds: float, say: Callable[[str], None]) -> Iterator[None]:
         """Keep other runs out: by a lock that ends with its process, or at a URI by a lease."""
         lock: Lease | FolderLock
-        lock = (
-            FolderLock(self.folder) if self.folder else Lease(HadoopFiles(self.root, self._spark))
-        )
+        lock = FolderLock(self.folder) if self.folder else Lease(self.files)
         try:
             if not (is_held := lock.acquire(0)):
                 say(f"Another run is using the lake. Waiting up to {wait_seconds:g} s for it.")
@@ -179,10 +180,7 @@ class Lake:
 
 
 def _as_arrow(table: Table, rows: pd.DataFrame) -> pa.Table:
-    schema = table.arrow_schema()
-    if table.kind == "input":
-        further = [pa.field(name, pa.string()) for name in rows if name not in schema.names]
-        schema = pa.schema([*schema, *further])
+    schema = table.arrow_schema(*(rows if table.kind == "input" else ()))
     if rows.empty:
         return schema.empty_table()
 
@@ -204,4 +202,4 @@ def _as_declared(table: Table, rows: DataFrame) -> DataFrame:
         for c in table.stored_columns
     }
     further = [name for name in rows.columns if name not in declared and table.kind == "input"]
-    return rows.select(*declared.values(), *(f"`{name.replace('`', '``')}`" for name in further))
+    return rows.select(*declared.values(), *map(named, further))

@@ -74,7 +74,8 @@ class Table:
         ]
         return StructType.fromJson({"type": "struct", "fields": fields})
 
-    def arrow_schema(self) -> pa.Schema:
+    def arrow_schema(self, *sent: str) -> pa.Schema:
+        """The stored columns, and then as text any others among `sent`: the risk drivers."""
         import pyarrow as pa
 
         types = {
@@ -85,10 +86,12 @@ class Table:
             "date": pa.date32(),
             "timestamp": pa.timestamp("us", "UTC"),
         }
-        return pa.schema(
-            pa.field(c.name, types[c.type], metadata={"comment": c.comment})
+        declared = {
+            c.name: pa.field(c.name, types[c.type], metadata={"comment": c.comment})
             for c in self.stored_columns
-        )
+        }
+        further = [pa.field(name, pa.string()) for name in sent if name not in declared]
+        return pa.schema([*declared.values(), *further])
 
 
 def declared_in(module: ModuleType) -> dict[str, Table]:

@@ -1,67 +1,81 @@
-"""Delta tables on the driver's own file system.
+"""Delta tables that delta-rs reaches: on the driver's file system, or on S3.
 
-Spark takes a second or more for the smallest Delta read or write; delta-rs takes milliseconds.
-So here delta-rs reads the logs and handles the small tables, and Spark does the rest.
+It reads the logs and handles the small tables, in milliseconds. The engine moves all other rows.
 """
 
 from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Callable
 from functools import reduce
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder, write_deltalake
+from deltalake.exceptions import TableNotFoundError
+from deltalake.transaction import create_table_with_add_actions
 
+from creditlake.engines.file_systems import local_path
+from creditlake.engines.interface import Engine
 from creditlake.errors import CreditlakeError
 from creditlake.lake.declarations import Table
+from creditlake.lake.frames import named, no_rows, union_by_name
+from creditlake.lake.parquet_files import write_files
 from creditlake.lake.selections import Selection, spark_predicate, standard_predicate
-from creditlake.lake.spark_tables import PROPERTIES, SparkStore
+from creditlake.lake.spark_tables import PROPERTIES, SparkTables
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 # Each partition is a scan of its own; past a few, Delta's reader plans faster.
 _MAX_DIRECT_PARTITIONS = 4
 
 
-class LocalStore(SparkStore):
-    def __init__(self, folder: Path, spark: Callable[[], SparkSession]) -> None:
+class DeltaRsTables(SparkTables):
+    def __init__(self, root: str, engine: Engine) -> None:
+        self._folder = local_path(root)
         # With the scheme, or a cluster would look for the folder on its default file system.
-        super().__init__(f"file:{folder.as_posix()}", spark)
-        self._folder = folder
+        super().__init__(f"file:{self._folder.as_posix()}" if self._folder else root, engine)
+        self._is_seen = False
+
+    def _place(self, table: Table) -> str:
+        return str(self._folder / table.name) if self._folder else self.location(table)
 
     def _open(self, table: Table, version: int | None = None) -> DeltaTable:
-        return DeltaTable(self._folder / table.name, version=version)
+        return DeltaTable(self._place(table), version=version)
 
     def version(self, table: Table) -> int | None:
-        log = self._folder / table.name / "_delta_log"
-        return self._open(table).version() if any(log.glob("[0-9]*.json")) else None
+        if self._folder:  # whatever was cleaned from a log, its last commit is there
+            commits = (self._folder / table.name / "_delta_log").glob("[0-9]" * 20 + ".json")
+            return max((int(commit.stem) for commit in commits), default=None)
+        try:
+            return self._open(table).version()
+        except TableNotFoundError:
+            return None
 
     def read(self, table: Table, version: int, selection: Selection) -> DataFrame:
         from pyspark.sql import functions as F
         from pyspark.sql.types import StructType
 
+        self._require_seen()
         delta = self._open(table, version)
         files = self._files(table, delta, selection)
-        plain = delta.protocol().min_reader_version == 1  # no deletion vectors, no renaming
-        if not plain or len(files) > _MAX_DIRECT_PARTITIONS:
-            return super().read(table, version, selection)
         schema = StructType.fromJson(json.loads(delta.schema().to_json()))
         if not files:
-            return self._spark().createDataFrame([], schema).limit(0)
+            return no_rows(self._engine.spark, schema)
+        plain = delta.protocol().min_reader_version == 1  # no deletion vectors, no renaming
+        direct = self._folder and self._engine.reads_files_faster
+        if not (direct and plain) or len(files) > _MAX_DIRECT_PARTITIONS:
+            return super().read(table, version, selection)
 
         def scan(values: tuple[Any, ...], paths: list[str]) -> DataFrame:
             constants = dict(zip(delta.metadata().partition_columns, values, strict=True))
             in_files = StructType([field for field in schema if field.name not in constants])
-            reader = self._spark().read.schema(in_files).option("__globPaths__", "false")
+            reader = self._engine.spark.read.schema(in_files).option("__globPaths__", "false")
             rows = reader.parquet(*(f"file:{path}" for path in paths))
             rows = rows.withColumns({name: F.lit(value) for name, value in constants.items()})
-            return rows.select(*(f"`{name.replace('`', '``')}`" for name in schema.names))
+            return rows.select(*map(named, schema.names))
 
         rows = reduce(lambda a, b: a.union(b), (scan(*item) for item in files.items()))
         return rows.where(spark_predicate(selection))
@@ -72,38 +86,41 @@ class LocalStore(SparkStore):
         """The files that may hold selected rows, by the values of their partition."""
         columns = delta.metadata().partition_columns
         files = defaultdict(list)
-        for action in pa.table(delta.get_add_actions(flatten=True)).to_pylist():
+        actions = pa.table(delta.get_add_actions(flatten=True))
+        needed = ["path", "num_records", *(f"partition.{name}" for name in columns)]
+        for action in actions.select(needed).to_pylist() if len(actions) else ():
             values = {name: action[f"partition.{name}"] for name in columns}
             wanted = all(value in selection.get(name, [value]) for name, value in values.items())
             if wanted and action["num_records"] != 0:
-                path = self._folder / table.name / unquote(action["path"])
-                if not path.exists():
+                path = f"{self._place(table)}/{unquote(action['path'])}"
+                if self._folder and not (self._folder / path).exists():
                     raise CreditlakeError(
                         f"Version {delta.version()} of the table {table.name} lacks the file "
                         f"{path}. It was vacuumed or deleted: restore it from a backup."
                     )
-                files[tuple(values.values())].append(path.as_posix())
+                files[tuple(values.values())].append(path)
         return files
 
-    def fetch(self, table: Table, version: int, selection: Selection) -> pa.Table:
-        query = QueryBuilder().register("stored", self._open(table, version))
-        found = query.execute(f"SELECT * FROM stored WHERE {standard_predicate(selection)}")
+    def columns(self, table: Table, version: int) -> list[str]:
+        return [field.name for field in self._open(table, version).schema().fields]
+
+    def _query(self, table: Table, version: int, query: str) -> pa.Table:
+        found = QueryBuilder().register("stored", self._open(table, version)).execute(query)
         return pa.table(found.read_all())
+
+    def fetch(self, table: Table, version: int, selection: Selection) -> pa.Table:
+        condition = standard_predicate(selection)
+        return self._query(table, version, f"SELECT * FROM stored WHERE {condition}")
 
     def holds(self, table: Table, version: int, selection: Selection) -> bool:
         if set(selection) <= set(table.partition_by):
             return bool(self._files(table, self._open(table, version), selection))
-        return bool(self.fetch(table, version, selection).num_rows)
+        query = f"SELECT 1 FROM stored WHERE {standard_predicate(selection)} LIMIT 1"
+        return bool(self._query(table, version, query).num_rows)
 
     def partitions(self, table: Table, version: int, column: str) -> set[str]:
         files = self._files(table, self._open(table, version), {})
         return {values[table.partition_by.index(column)] for values in files}
-
-    def rows(self, table: Table) -> int:
-        if self.version(table) is None:
-            return 0
-        actions = pa.table(self._open(table).get_add_actions(flatten=True))
-        return sum(count or 0 for count in actions["num_records"].to_pylist())
 
     def compact(self, table: Table) -> None:
         self._open(table).optimize.compact()
@@ -113,13 +130,7 @@ class LocalStore(SparkStore):
 
     def write_small(self, table: Table, rows: pa.Table, replacing: Selection | None) -> None:
         if self.version(table) is None:
-            write_deltalake(
-                self._folder / table.name,
-                rows,
-                partition_by=list(table.partition_by),
-                description=table.comment,
-                configuration=PROPERTIES,
-            )
+            write_deltalake(self._place(table), rows, **_created_with(table))
         elif replacing is None:
             write_deltalake(self._open(table), rows, mode="append", schema_mode="merge")
         else:
@@ -130,3 +141,57 @@ class LocalStore(SparkStore):
                 predicate=standard_predicate(replacing),
                 schema_mode="merge",
             )
+
+    def write(self, table: Table, rows: DataFrame, replacing: Selection | None) -> None:
+        if self._engine.writes_delta:
+            self._require_seen()
+            return super().write(table, rows, replacing)
+        version = self.version(table)
+        if version is None or replacing is None or not self.holds(table, version, replacing):
+            return self._commit(table, rows, None)
+        # A commit replaces whole partitions, so their other rows are written again.
+        partitions = {name: replacing[name] for name in table.partition_by if name in replacing}
+        if partitions != replacing:
+            others = self.read(table, version, partitions)
+            others = others.where(f"NOT coalesce({spark_predicate(replacing)}, FALSE)")
+            rows = union_by_name(rows, others)
+        return self._commit(table, rows, partitions)
+
+    def _commit(self, table: Table, rows: DataFrame, partitions: Selection | None) -> None:
+        from deltalake import Schema
+
+        schema = table.arrow_schema(*rows.columns)
+        files = write_files(rows, schema, self._place(table), table.partition_by)
+        declared = Schema.from_arrow(schema)
+        if self.version(table) is None:
+            create_table_with_add_actions(
+                self._place(table), declared, files, **_created_with(table)
+            )
+            return
+        delta = self._open(table)
+        stored = {field.name for field in delta.schema().fields}
+        if added := [field for field in declared.fields if field.name not in stored]:
+            delta.alter.add_columns(added)
+        filters = [(name, "in", [*map(str, some)]) for name, some in (partitions or {}).items()]
+        delta.create_write_transaction(
+            list(files),
+            "append" if partitions is None else "overwrite",
+            delta.schema(),
+            list(table.partition_by),
+            filters or None,
+        )
+
+    def _require_seen(self) -> None:
+        if self._folder and not self._is_seen:
+            logs = self._folder.glob("*/_delta_log/[0-9]*.json")
+            if (log := next(logs, None)) is not None:
+                self._engine.require_sight_of(log.as_posix())
+                self._is_seen = True
+
+
+def _created_with(table: Table) -> dict[str, Any]:
+    return {
+        "partition_by": list(table.partition_by),
+        "description": table.comment,
+        "configuration": PROPERTIES,
+    }

@@ -14,7 +14,7 @@ from pathlib import Path
 import filelock
 
 from creditlake.errors import CreditlakeError
-from creditlake.lake.files import HadoopFiles
+from creditlake.lake.files import Files
 
 EXPIRY_SECONDS = 300.0
 RENEWAL_SECONDS = 15.0
@@ -53,7 +53,7 @@ class Lease:
 
     after_a_kill = f" A killed run's hold on the lake ends by itself within {EXPIRY_SECONDS:g} s."
 
-    def __init__(self, files: HadoopFiles) -> None:
+    def __init__(self, files: Files) -> None:
         self._files = files
         host = re.sub(r"[^\w.-]", "", socket.gethostname())
         self._ticket = f"{_FOLDER}/on-{host}-{uuid.uuid4().hex}"
@@ -62,18 +62,16 @@ class Lease:
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def acquire(self, wait_seconds: float) -> bool:
-        from py4j.protocol import Py4JJavaError
-
         deadline = time.monotonic() + wait_seconds
         try:
             while not self._claim():
                 if (left := deadline - time.monotonic()) <= 0:
                     return False
                 time.sleep(min(random.uniform(0.5, 3), left))  # or two runs could tie for ever
-        except Py4JJavaError as error:
+        except OSError as error:
             raise CreditlakeError(
-                f"Cannot write to the lake: {error.java_exception.toString()[:600]}. Check `lake`, "
-                "and that Spark has the connector and the credentials for its file system."
+                f"Cannot write to the lake: {error}. Check `lake`, and that the engine has the "
+                "connector and the credentials for its file system."
             ) from error
         self._renewer.start()
         return True
@@ -105,7 +103,7 @@ class Lease:
 
     def _renew(self) -> None:
         began = time.time()  # not the monotonic clock, which stands still while a machine sleeps
-        self._files.touch(self._ticket)
+        self._files.write(self._ticket, b"")  # the one way to renew its time on an object store
         self._renewed = began
 
     def _keep_renewing(self) -> None:

@@ -1,9 +1,9 @@
 """A lake that is only read, and by delta-rs wherever it is."""
 
-from typing import NoReturn
-
 import pandas as pd
 
+from creditlake.engines.embedded import Embedded
+from creditlake.engines.settings import SparkSettings
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection, standard_predicate
@@ -12,12 +12,8 @@ from creditlake.lake.sql_reader import Reader
 
 class ReadOnlyLake(Lake):
     def __init__(self, root: str) -> None:
-        super().__init__(root, self.no_spark)
+        super().__init__(root, Embedded(SparkSettings()))  # which is never started
         self._reader = Reader(root)
-
-    @staticmethod
-    def no_spark() -> NoReturn:
-        raise RuntimeError("A lake that is only read starts no Spark.")
 
     def version(self, table: Table) -> int | None:
         return self._reader.version(table)

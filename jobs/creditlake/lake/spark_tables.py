@@ -1,17 +1,17 @@
-"""Delta tables through Spark, which reaches any file system."""
+"""Delta tables through Apache Spark alone, which reaches any file system that Hadoop does."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from creditlake.engines.interface import Engine
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection, spark_predicate
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 PROPERTIES = {
     # Spark and delta-rs escape a name such as O'Brien & Co differently in a partition's folder, and
@@ -24,24 +24,24 @@ PROPERTIES = {
 }
 
 
-class SparkStore:
-    def __init__(self, root: str, spark: Callable[[], SparkSession]) -> None:
+class SparkTables:
+    def __init__(self, root: str, engine: Engine) -> None:
         self._root = root.rstrip("/")
-        self._spark = spark
+        self._engine = engine
 
     def location(self, table: Table) -> str:
         return f"{self._root}/{table.name}"
 
     def version(self, table: Table) -> int | None:
-        spark = self._spark()
-        delta_log = spark._jvm.org.apache.spark.sql.delta.DeltaLog  # type: ignore[union-attr]
-        log = delta_log.forTable(spark._jsparkSession, self.location(table))
-        version = int(log.update(False, *_defaults(log, "update", 2, 3)).version())
-        return version if version >= 0 else None
+        return self._engine.delta_version(self.location(table))
 
     def read(self, table: Table, version: int, selection: Selection) -> DataFrame:
-        reader = self._spark().read.format("delta").option("versionAsOf", version)
-        return reader.load(self.location(table)).where(spark_predicate(selection))
+        return self._engine.read_delta(self.location(table), version).where(
+            spark_predicate(selection)
+        )
+
+    def columns(self, table: Table, version: int) -> list[str]:
+        return self.read(table, version, {}).columns
 
     def fetch(self, table: Table, version: int, selection: Selection) -> pa.Table:
         return self.read(table, version, selection).toArrow()
@@ -76,18 +76,13 @@ class SparkStore:
         schema = table.spark_schema()
         for driver in rows.column_names[len(schema) :]:
             schema.add(driver, StringType())
-        frame = self._spark().createDataFrame(rows, schema)
+        frame = self._engine.spark.createDataFrame(rows, schema)
         self.write(table, frame.coalesce(1), replacing)
 
     def compact(self, table: Table) -> None:
         from delta import DeltaTable
 
-        DeltaTable.forPath(self._spark(), self.location(table)).optimize().executeCompaction()
+        DeltaTable.forPath(self._engine.spark, self.location(table)).optimize().executeCompaction()
 
     def current_files(self, table: Table) -> list[str]:
-        return self._spark().read.format("delta").load(self.location(table)).inputFiles()
-
-
-def _defaults(java_object: object, method: str, *positions: int) -> list[object]:
-    """Scala's default arguments, which Py4J does not fill in."""
-    return [getattr(java_object, f"{method}$default${position}")() for position in positions]
+        return self._engine.spark.read.format("delta").load(self.location(table)).inputFiles()

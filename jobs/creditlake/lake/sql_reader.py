@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
 
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
+from creditlake.engines.file_systems import local_path
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.settings import is_uri
@@ -40,9 +40,7 @@ class Reader:
     """A table that no run has written reads as empty."""
 
     def __init__(self, root: str) -> None:
-        # Hadoop takes the path of a file: URI as written, without decoding it.
-        local = urlsplit(root).path if root.startswith("file:") else root
-        self.root = local.rstrip("/")
+        self.root = str(local_path(root) or root).rstrip("/")
         self._opened: dict[tuple[str, int], DeltaTable] = {}
         if not is_uri(self.root) and not Path(self.root).is_dir():
             raise ConfigurationError(

@@ -10,25 +10,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from creditlake.engines.interface import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.access import Lake
-from creditlake.lake.files import qualified
 from creditlake.pipeline.lake_tables import all_tables
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
-def register_tables(
-    spark: SparkSession, lake: Lake, database: str, say: Callable[[str], None]
-) -> None:
+def register_tables(lake: Lake, database: str, say: Callable[[str], None]) -> None:
     """Add the tables that the database lacks. An entry that is there is never changed."""
-    from py4j.protocol import Py4JJavaError
-    from pyspark.errors import PySparkException
-
+    spark = lake.engine.spark
     try:
         added, foreign = _register(spark, lake, database)
-    except (PySparkException, Py4JJavaError) as error:
+    except Exception as error:  # each engine and each catalog has types of its own
         raise CreditlakeError(
             f"The tables are written, but could not be registered in {database}. Check the "
             f"catalog's settings and your rights in it, and run again. {str(error)[:600]}"
@@ -56,7 +52,7 @@ def _register(spark: SparkSession, lake: Lake, database: str) -> tuple[list[str]
     for table in all_tables().values():
         name, location = f"{prefix}.`{table.name}`", lake.location(table)
         if table.name in listed:
-            if _location(spark, name) != qualified(spark, location):
+            if _location(lake.engine, name) != lake.engine.qualified(location):
                 foreign.append(table.name)
         elif lake.version(table) is not None:
             spark.catalog.createTable(name, location, "delta", description=table.comment)
@@ -72,7 +68,7 @@ def _limit_of_default_catalog(spark: SparkSession) -> str | None:
     return None
 
 
-def _location(spark: SparkSession, name: str) -> str | None:
-    rows: Any = spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
+def _location(engine: Engine, name: str) -> str | None:
+    rows: Any = engine.spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
     found = [row.data_type for row in rows if row.col_name == "Location"]
-    return qualified(spark, found[-1]) if found else None
+    return engine.qualified(found[-1]) if found else None

@@ -16,7 +16,3 @@ def all_tables() -> dict[str, Table]:
             if tables.setdefault(name, table) is not table:
                 raise ValueError(f"The table {name} is declared twice.")
     return tables
-
-
-def input_tables() -> list[Table]:
-    return [table for table in all_tables().values() if table.kind == "input"]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-import sys
+import platform
 import uuid
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib.metadata import version
 
 import pandas as pd
 
-from creditlake.engines.tuning import Engine
+from creditlake.engines.choice import choose_engine
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import POOLED
@@ -19,17 +20,15 @@ from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.pipeline.catalog import register_tables
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order, part_of
-from creditlake.pipeline.lake_tables import all_tables, input_tables
+from creditlake.pipeline.lake_tables import all_tables
+from creditlake.runtime.progress import to_stderr
 from creditlake.runtime.run import NothingToDo, Run
 from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
 
 
-def progress(message: str) -> None:
-    print(f"{message}\n", end="", file=sys.stderr, flush=True)  # one write, whatever the thread
-
-
 def open_lake(conf: Configuration) -> Lake:
-    return Lake(conf.lake, Engine(conf.spark))
+    """Close its engine, if that was started."""
+    return Lake(conf.lake, choose_engine(conf.spark, conf.locations()))
 
 
 def new_run_id() -> str:
@@ -39,27 +38,23 @@ def new_run_id() -> str:
 def run_jobs(
     conf: Configuration,
     only: Sequence[str] = (),
-    say: Callable[[str], None] = progress,
+    say: Callable[[str], None] = to_stderr,
 ) -> str:
     """Run every job, or those in `only`, and return the run's id."""
     jobs = jobs_in_order(only)
-    engine = Engine(conf.spark)
-    lake = Lake(conf.lake, engine)
+    lake = open_lake(conf)
     run_id = new_run_id()
     refusals: dict[str, CreditlakeError] = {}
 
-    def foresee(added: int) -> None:
-        if len(jobs) > 1 and (stored := lake.count_rows(input_tables())) is not None:
-            engine.start_early(stored + added)
-
-    with engine, lake.locked(conf.lock_wait_seconds, say):
+    with lake.engine, lake.locked(conf.lock_wait_seconds, say):
         if lake.check_format() is None:
             row = {"format_version": FORMAT_VERSION, "package_version": version("creditlake")}
             lake.append(LAKE_FORMAT, pd.DataFrame([row]))
-        say(f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}")
+        say(
+            f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}, {lake.engine.name} engine"
+        )
         for job in jobs:
-            run = Run(conf, run_id, lake, engine, say, foresee=foresee)
-            engine.expect_rows(lake.count_rows(input_tables()) if NEEDS[job] else None)
+            run = Run(conf, run_id, lake, say)
             try:
                 _check_earlier_jobs(job, run)
                 run_job(job, run)
@@ -67,13 +62,11 @@ def run_jobs(
                 if not refusals:
                     raise
                 raise _as_one([*refusals.values(), error]) from error
-            finally:
-                engine.restore()
             refusals |= run.refusals
             if len(refusals) == len(conf.banks):
                 break
         if conf.spark.catalog:
-            register_tables(engine(), lake, conf.spark.catalog, say)
+            register_tables(lake, conf.spark.catalog, say)
     if refusals:
         refusal = _as_one(list(refusals.values()))
         if len(refusals) < len(conf.banks):
@@ -91,7 +84,8 @@ def run_job(job: str, run: Run[Configuration]) -> None:
     try:
         module = part_of(job, "job")
         try:
-            module.execute(run)
+            with run.progress.shown(job, run.say), run.lake.engine.working():
+                module.execute(run)
             outcome = "done"
         except NothingToDo as reason:
             outcome, message = "skipped", str(reason)
@@ -111,7 +105,6 @@ def run_job(job: str, run: Run[Configuration]) -> None:
         message = str(error)[:4000]
         raise
     finally:
-        run.release()
         _record(job, run, started, status, message)
     seconds = (_now() - started).total_seconds()
     run.say(
@@ -171,9 +164,27 @@ def _record(
         "versions_written": json.dumps(
             {name: run.lake.version(all_tables()[name]) for name in sorted(run.written)}
         ),
+        "engine": run.lake.engine.name,
+        "engine_version": run.lake.engine.version,
+        "library_versions": _library_versions(),
     }
     run.lake.append(RUNS, run.stamped(pd.DataFrame([row])))
     _set_status(job, run, status)
+
+
+@cache
+def _library_versions() -> str:
+    names = (
+        "deltalake",
+        "great-expectations",
+        "numpy",
+        "pandas",
+        "pyarrow",
+        "pyspark",
+        "scipy",
+        "statsmodels",
+    )
+    return json.dumps({"python": platform.python_version()} | {n: version(n) for n in names})
 
 
 def _as_one(errors: Sequence[CreditlakeError]) -> CreditlakeError:

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from creditlake.engines.apache_session import is_local
 from creditlake.errors import CreditlakeError
 from creditlake.lake.access import Lake, Rows
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.frames import no_rows
 from creditlake.lake.selections import Selection
+from creditlake.runtime.progress import Progress
 from creditlake.runtime.settings import RunSettings
 
 if TYPE_CHECKING:
@@ -43,23 +44,25 @@ class Run(Generic[_Settings]):
     conf: _Settings
     run_id: str
     lake: Lake
-    session: Callable[[], SparkSession]
     say: Callable[[str], None]
     pinned: Mapping[str, int | None] = field(default_factory=dict)
     """Versions to read in place of the latest, by table; None for one that did not yet exist."""
 
-    foresee: Callable[[int], None] = lambda rows: None
-    """For a job that will not need Spark: say about how many rows it adds for those that follow."""
+    progress: Progress = field(default_factory=Progress)
 
     versions_read: dict[str, int | None] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
     warnings: list[dict[str, str]] = field(default_factory=list)
     refusals: dict[str, CreditlakeError] = field(default_factory=dict)
-    _releases: list[Callable[[], object]] = field(default_factory=list)
 
     @property
     def spark(self) -> SparkSession:
-        return self.session()
+        return self.lake.engine.spark
+
+    @property
+    def cores(self) -> int:
+        """How many tasks run at once."""
+        return self.lake.engine.cores
 
     @property
     def last_month_end(self) -> dt.date:
@@ -92,7 +95,8 @@ class Run(Generic[_Settings]):
 
     def write(self, table: Table, rows: Rows) -> None:
         """Replace this run's rows of a result table: from Spark, or from pandas if few."""
-        self.lake.replace(table, self.stamped(rows), self.own_results)
+        with self.progress.doing(f"writing {table.name}"):
+            self.lake.replace(table, self.stamped(rows), self.own_results)
         self.written.add(table.name)
 
     def stamped(self, rows: Rows) -> Rows:
@@ -110,18 +114,13 @@ class Run(Generic[_Settings]):
 
         spark = self.spark
         fields: Any = StructType.fromDDL(schema)
+        if not rows:
+            return no_rows(spark, fields)
         return spark.createDataFrame(pa.Table.from_pylist(rows, to_arrow_schema(fields)), fields)
 
     def keep(self, rows: DataFrame) -> DataFrame:
         """A frame of `rows` that is computed once, however often the job uses it."""
-        if not is_local(self.spark.sparkContext.master):
-            self._releases.append(rows.persist().unpersist)
-            return rows
-        # This also cuts the plan short, which spares every later query its analysis. But it
-        # cannot be rebuilt if an executor is lost, so it is only for one JVM.
-        kept = rows.localCheckpoint(eager=False)
-        self._releases.append(lambda: kept._jdf.logicalPlan().rdd().unpersist(False))
-        return kept
+        return self.lake.engine.keep(rows)
 
     @contextmanager
     def meanwhile(self, *works: Callable[[], _T]) -> Iterator[list[Future[_T]]]:
@@ -129,21 +128,11 @@ class Run(Generic[_Settings]):
 
         They must write different tables. The block ends when all have, and raises what one raised.
         """
-        from pyspark import inheritable_thread_target
-
-        started = []
         with ThreadPoolExecutor(len(works)) as pool:
-            for work in works:
-                # One each, or the threads would share the properties that name a running query.
-                inherit = inheritable_thread_target(self.spark)  # no decorator if not pinned
-                started.append(pool.submit(inherit(work) if callable(inherit) else work))
+            started = [pool.submit(self.lake.engine.for_thread(work)) for work in works]
             yield started
         for each in started:
             each.result()
-
-    def release(self) -> None:
-        while self._releases:
-            self._releases.pop()()
 
     def warn(self, code: str, message: str, bank_id: str = POOLED, segment: str = POOLED) -> None:
         """Tell the user, and record it in `warnings`."""

@@ -42,6 +42,10 @@ class RunSettings(Section):
             )
         return lake
 
+    def locations(self) -> list[str]:
+        """All that a run reads or writes, by which its engine is chosen."""
+        return [self.lake]
+
     @classmethod
     def parsed(cls, settings: dict[str, Any], folder: Path, source: str) -> Self:
         """Validate `settings`, whose relative paths start from `folder`."""

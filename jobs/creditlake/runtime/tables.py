@@ -22,6 +22,9 @@ RUNS = Table(
         PACKAGE_VERSION,
         Column("table_versions", "string", "The Delta version of each table read, as JSON."),
         Column("versions_written", "string", "That of each result table that it wrote, as JSON."),
+        Column("engine", "string", "`embedded`, `apache` or `connect`."),
+        Column("engine_version", "string", "Sail's or Spark's; null if the job did not start it."),
+        Column("library_versions", "string", "Those of Python and the libraries, as JSON."),
     ),
     key=("run_id", "job"),
 )

@@ -1,36 +1,44 @@
-"""The two shapes of pandas UDF that jobs use: many obligors a call, and one cell a call.
+"""The shapes of pandas UDF that jobs use: many obligors a call, any rows, and one cell a call.
 
-In both, a date is `datetime64[s]` on the pandas side, which is fast and holds 9999-12-31.
+Except in `by_row`, a date is `datetime64[s]` in pandas, which is fast and holds 9999-12-31.
 """
 
 from __future__ import annotations
 
 import math
+import os
 import pickle
+import threading
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DateType, IntegerType, StructField, StructType
+from pyspark.sql.pandas.functions import pandas_udf
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import StructField, StructType
 
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.frames import named, union_by_name
 from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.tables import WARNINGS
 
 ROWS_PER_BUCKET = 250_000
-_BUCKET = "_bucket"
+_SIDE = "_side"
+
+# Where tasks are threads of one process, all buckets arrive at once. They wait as Arrow.
+_IN_PANDAS = threading.Semaphore(os.cpu_count() or 2)
 
 
-def bucket_count(frame: DataFrame, rows: int) -> int:
+def bucket_count(run: Run[RunSettings], rows: int) -> int:
     """Enough buckets to bound a call's memory, and to use the cores once that pays."""
-    cores = frame.sparkSession.sparkContext.defaultParallelism
-    return max(math.ceil(rows / ROWS_PER_BUCKET), min(cores, math.ceil(rows / 25_000)), 1)
+    return max(math.ceil(rows / ROWS_PER_BUCKET), min(run.cores, math.ceil(rows / 25_000)), 1)
 
 
 def by_bucket(
@@ -40,33 +48,62 @@ def by_bucket(
     schema: StructType | str,
     buckets: int,
 ) -> DataFrame:
-    """Apply `kernel` to one frame, or two, in buckets that never split a group of `keys`.
+    """Apply `kernel` to one frame, or several, in buckets that never split a group of `keys`.
 
-    A call gets many groups, in no order. With two frames, either may be empty.
+    A call gets many groups, in no order. Of several frames, any may be empty.
     """
     output: Any = StructType.fromDDL(schema) if isinstance(schema, str) else schema
-    dates = [_dates(frame.schema) for frame in frames]
-    dates_out, names = _dates(output), output.names
-
-    def call(*parts: pd.DataFrame) -> pd.DataFrame:
-        result = kernel(*map(_from_days, parts, dates))
-        return _to_days(result[names], dates_out)
-
-    bucket = F.pmod(F.xxhash64(*keys), F.lit(buckets)).cast("int").alias(_BUCKET)
-    # A fixed number of partitions, or Spark would merge these small but costly ones.
-    groups = [
-        frame.select(*_in_days(frame), bucket).repartitionById(buckets, _BUCKET) for frame in frames
+    output = StructType([StructField(field.name, field.dataType) for field in output])
+    wanted = to_arrow_schema(output)
+    # The frames travel as one, in which they share the columns of one name and type.
+    places: dict[tuple[str, object], str] = {(key, None): key for key in keys}
+    sides = [
+        {
+            places.setdefault(
+                (f.name, None if f.name in keys else f.dataType), f"_{len(places)}"
+            ): f.name
+            for f in frame.schema
+        }
+        for frame in frames
     ]
-    wire = StructType(
-        [StructField(f.name, IntegerType() if f.name in dates_out else f.dataType) for f in output]
+
+    def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        yield from _called(kernel, [batch for batch in batches if len(batch)], sides, wanted)
+
+    tagged = (
+        frame.select(*(named(name).alias(at) for at, name in side.items()), F.lit(n).alias(_SIDE))
+        for n, (frame, side) in enumerate(zip(frames, sides, strict=True))
     )
-    grouped = groups[0].groupBy(_BUCKET)
-    if len(groups) == 1:
-        result = grouped.applyInPandas(lambda part: call(part), wire)
-    else:
-        both = grouped.cogroup(groups[1].groupBy(_BUCKET))
-        result = both.applyInPandas(lambda left, right: call(left, right), wire)
-    return result.withColumns({name: F.date_from_unix_date(name) for name in dates_out})
+    # A fixed number of partitions, or Spark would merge these small but costly ones.
+    return union_by_name(*tagged).repartition(buckets, *keys).mapInArrow(call, output)  # type: ignore[arg-type]
+
+
+def _called(
+    kernel: Callable[..., pd.DataFrame],
+    batches: list[pa.RecordBatch],
+    sides: Sequence[Mapping[str, str]],
+    wanted: pa.Schema,
+) -> list[pa.RecordBatch]:
+    if not batches:
+        return []
+    rows = pa.Table.from_batches(batches)
+    with _IN_PANDAS:
+        parts = []
+        for number, side in enumerate(sides):
+            own = rows.select(list(side)).rename_columns(list(side.values()))
+            own = own.filter(pc.equal(rows[_SIDE], number)) if len(sides) > 1 else own
+            parts.append(_as_pandas(own))
+        return list(_as_arrow(kernel(*parts), wanted).to_batches(65_536))
+
+
+def by_row(kernel: Callable[[pd.DataFrame], Any], returns: str, columns: Sequence[str]) -> Column:
+    """A column from a kernel that takes some rows of `columns`, and gives a value for each."""
+
+    def call(*values):  # type: ignore[no-untyped-def]  # PySpark would read the annotations
+        return kernel(pd.DataFrame(dict(zip(columns, values, strict=True))))
+
+    # Not as one struct, which Sail refuses if its fields have comments.
+    return pandas_udf(call, returns)(*map(named, columns))  # type: ignore[call-overload, no-any-return]
 
 
 @dataclass(frozen=True)
@@ -93,25 +130,22 @@ def by_cell(
     those for `WARNINGS` (`code`, `message`) are issued. Cells with the very same rows, such as a
     lone bank and its pool, are estimated once, under the more specific name.
     """
-    dates = _dates(frame.schema)
 
-    def call(key: tuple[Any, ...], rows: pd.DataFrame) -> pd.DataFrame:
-        cell, rows = Cell(*key), rows.drop(columns=["_bank", "_segment"])
+    def call(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
+        cell = Cell(*(name.as_py() for name in key))
+        rows = _as_pandas(group.drop_columns(["_bank", "_segment"]))
         banks, segments = rows["bank_id"].unique(), rows["segment"].unique()
         narrowest = Cell(*(names[0] if len(names) == 1 else POOLED for names in (banks, segments)))
         found = None
         if cell == narrowest:
-            rows = _from_days(rows, dates).sort_values(list(order_by), ignore_index=True)
+            rows = rows.sort_values(list(order_by), ignore_index=True)
             found = dict(estimate(cell, rows))
-        return pd.DataFrame({"found": [pickle.dumps((cell, narrowest, found))]})
+        return pa.table({"found": [pickle.dumps((cell, narrowest, found))]})
 
-    cells = frame.select(*_in_days(frame), _own_and_pool("bank_id", "_bank"))
+    cells = frame.select("*", _own_and_pool("bank_id", "_bank"))
     cells = cells.select("*", _own_and_pool("segment", "_segment"))
-    cores = frame.sparkSession.sparkContext.defaultParallelism
-    grouped = cells.repartition(2 * cores, "_bank", "_segment").groupBy("_bank", "_segment")
-    answers = [
-        pickle.loads(row[0]) for row in grouped.applyInPandas(call, "found binary").collect()
-    ]
+    grouped = cells.repartition(2 * run.cores, "_bank", "_segment").groupBy("_bank", "_segment")
+    answers = [pickle.loads(row[0]) for row in grouped.applyInArrow(call, "found binary").collect()]
     findings = {cell: found for cell, _, found in answers}
     parts = defaultdict(list)
     for cell, narrowest, _ in sorted(answers, key=lambda a: (a[0].bank_id, a[0].segment)):
@@ -138,27 +172,20 @@ def _own_and_pool(column: str, alias: str) -> Column:
     return F.explode(F.array(column, F.lit(POOLED))).alias(alias)
 
 
-def _dates(schema: StructType) -> list[str]:
-    return [field.name for field in schema if isinstance(field.dataType, DateType)]
+def _as_pandas(rows: pa.Table) -> pd.DataFrame:
+    in_seconds = [
+        (f.name, pa.timestamp("s") if f.type == pa.date32() else f.type) for f in rows.schema
+    ]
+    return rows.cast(pa.schema(in_seconds)).to_pandas()
 
 
-def _in_days(frame: DataFrame) -> list[Column]:
-    dates = _dates(frame.schema)
-    columns = {name: F.col(f"`{name.replace('`', '``')}`") for name in frame.columns}
-    return [F.unix_date(c).alias(name) if name in dates else c for name, c in columns.items()]
+def _as_arrow(rows: pd.DataFrame, schema: pa.Schema) -> pa.Table:
+    def column(field: pa.Field) -> pa.Array:
+        values = rows[field.name]
+        if field.type == pa.date32():
+            values = values.to_numpy().astype("datetime64[D]")
+        elif values.dtype.kind in "fO" and field.type != pa.float64() and values.isna().all():
+            return pa.nulls(len(values), field.type)
+        return pa.array(values, from_pandas=True).cast(field.type)
 
-
-def _from_days(rows: pd.DataFrame, dates: Sequence[str]) -> pd.DataFrame:
-    rows = rows.drop(columns=_BUCKET, errors="ignore")
-    for name in dates:
-        days = rows[name].to_numpy(dtype=np.float64, na_value=np.nan)
-        rows[name] = days.astype("datetime64[D]").astype("datetime64[s]")
-    return rows
-
-
-def _to_days(rows: pd.DataFrame, dates: Sequence[str]) -> pd.DataFrame:
-    def days(name: str) -> pd.arrays.IntegerArray:
-        values = rows[name].to_numpy().astype("datetime64[D]")
-        return pd.arrays.IntegerArray(values.astype(np.int32), np.isnat(values))
-
-    return rows.assign(**{name: days(name) for name in dates})
+    return pa.table([column(field) for field in schema], schema=schema)

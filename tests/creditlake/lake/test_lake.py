@@ -1,14 +1,17 @@
-"""The two ways into a lake, delta-rs and Spark, must see the same tables."""
+"""Rows written from pandas and from an engine's frames make one table."""
 
 import datetime as dt
 from dataclasses import replace
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from deltalake import DeltaTable
+from pyspark.sql import functions as F
 
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Column, Table
+from creditlake.lake.spark_tables import PROPERTIES
 
 NAMES = ["O'Brien & Co", "a\\b/é 100%+x=:${y}"]
 NOTES = Table(
@@ -30,41 +33,56 @@ def own(scenario):
 
 
 @pytest.fixture(scope="module")
-def lakes(spark, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("lake")
-    by_path, by_uri = Lake(str(folder), lambda: spark), Lake(folder.as_uri(), lambda: spark)
-    assert by_uri.version(NOTES) is None
-    by_uri.replace(NOTES, rows(NAMES[0], 1.0), own(NAMES[0]))
-    by_path.replace(NOTES, rows(NAMES[1], 2.0), own(NAMES[1]))
-    by_path.replace(NOTES, rows(NAMES[0], 3.0), own(NAMES[0]))
-    by_uri.replace(NOTES, rows(NAMES[1], 4.0), own(NAMES[1]))
-    return by_path, by_uri
+def lake(engine, tmp_path_factory):
+    lake = Lake(str(tmp_path_factory.mktemp("an odd #1 100% lake é")), engine)
+    assert lake.version(NOTES) is None
+    lake.replace(NOTES, frame(engine, NAMES[0], 1.0), own(NAMES[0]))
+    lake.replace(NOTES, rows(NAMES[1], 2.0), own(NAMES[1]))
+    lake.replace(NOTES, rows(NAMES[0], 3.0), own(NAMES[0]))
+    lake.replace(NOTES, frame(engine, NAMES[1], 4.0), own(NAMES[1]))
+    return lake
 
 
-def test_each_writer_replaces_just_the_slice_that_the_other_wrote(lakes):
-    for lake in lakes:
-        found = lake.fetch(NOTES, {}).set_index("scenario")
-        assert found["amount"].to_dict() == dict(zip(NAMES, [3.0, 4.0], strict=True))
-        assert len(found) == 2
-        assert set(found["due"].dt.year) == {9999}
+def frame(engine, *values):
+    return engine.spark.createDataFrame(pa.Table.from_pandas(rows(*values)))
 
 
-def test_spark_reads_a_past_version_from_the_files_that_delta_rs_lists(lakes):
-    found = lakes[0].read(NOTES, {}, version=1).collect()
+def test_each_writer_replaces_just_the_slice_that_the_other_wrote(lake):
+    for found in (lake.fetch(NOTES, {}), lake.read(NOTES, {}).toArrow().to_pandas()):
+        pairs = sorted(zip(found["scenario"], found["amount"], strict=True))
+        assert pairs == list(zip(NAMES, [3.0, 4.0], strict=True))
+        assert {day.year for day in found["due"]} == {9999}
+
+
+def test_a_frame_can_replace_part_of_a_partition_and_bring_a_new_column(engine, tmp_path):
+    lake = Lake(str(tmp_path), engine)
+    other = rows("base", 2.0).assign(bank_id="b")
+    lake.append(NOTES, pd.concat([rows("base", 1.0), other]))
+    wider = replace(NOTES, columns=(*NOTES.columns, Column("added", "long", "New.")))
+    again = frame(engine, "base", 5.0).withColumn("added", F.lit(7))
+    lake.replace(wider, again, {**own("base"), "bank_id": ["ALL"]})
+    found = lake.fetch(wider, {}).sort_values("bank_id").fillna(0)
+    assert found[["amount", "added"]].values.tolist() == [[5, 7], [2, 0]]
+    assert DeltaTable(tmp_path / "notes").schema().fields[-1].metadata["comment"] == "New."
+
+
+def test_the_engine_reads_a_past_version(lake):
+    found = lake.read(NOTES, {}, version=1).collect()
     assert sorted((row.amount, row.scenario, row.as_of) for row in found) == [
         (1.0, NAMES[0], DAY),
         (2.0, NAMES[1], DAY),
     ]
 
 
-def test_tables_carry_their_comments_in_the_plainest_protocol(lakes):
-    table = DeltaTable(lakes[0].folder / "notes")
+def test_tables_carry_their_comments_in_the_plainest_protocol(lake):
+    table = DeltaTable(lake.folder / "notes")
     assert (table.protocol().min_reader_version, table.protocol().min_writer_version) == (1, 2)
     assert table.metadata().description == NOTES.comment
+    assert table.metadata().configuration == PROPERTIES
     assert table.schema().fields[4].metadata["comment"] == "A column's comment."
 
 
-def test_a_column_declared_later_reads_as_null(lakes):
+def test_a_column_declared_later_reads_as_null(lake):
     wider = replace(NOTES, columns=(*NOTES.columns, Column("added", "long", "New.")))
-    assert lakes[0].fetch(wider, {})["added"].isna().tolist() == [True, True]
-    assert [row.added for row in lakes[0].read(wider, own(NAMES[0])).collect()] == [None]
+    assert lake.fetch(wider, {})["added"].isna().tolist() == [True, True]
+    assert [row.added for row in lake.read(wider, own(NAMES[0])).collect()] == [None]

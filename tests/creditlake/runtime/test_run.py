@@ -10,7 +10,7 @@ from tests.lakes import configure
 @pytest.fixture
 def run(spark, tmp_path):
     conf = configure(tmp_path)
-    return Run(conf, "test", open_lake(conf), lambda: spark, print)
+    return Run(conf, "test", open_lake(conf), print)
 
 
 def test_works_done_meanwhile_overlap_and_answer_in_order(run):

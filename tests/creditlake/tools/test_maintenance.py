@@ -33,7 +33,7 @@ def exposures(bank, *eads):
 def record_run(folder, run_id, bank):
     """Read a bank's exposures as a job does, and return the version that was read."""
     conf = configure(folder, [bank])
-    run = Run(conf, run_id, open_lake(conf), None, print)
+    run = Run(conf, run_id, open_lake(conf), print)
     run.fetch(EXPOSURES)
     _record("portfolio", run, _now(), "done", None)
     return run.versions_read["exposures"]
@@ -96,7 +96,7 @@ def test_just_the_announced_runs_are_lost(lake, tmp_path):
 
 def test_a_run_is_lost_with_the_results_that_a_repeat_is_checked_against(lake, tmp_path):
     for run_id in ("replaced", "current"):
-        run = Run(configure(tmp_path), run_id, lake, None, print)
+        run = Run(configure(tmp_path), run_id, lake, print)
         row = {"bank_id": "alpha", "model": "m", "measure": "std", "level": None, "value": 1}
         run.write(PORTFOLIO_RISK, pd.DataFrame([row]).reindex(columns=PORTFOLIO_RISK.names))
         _record("portfolio", run, _now(), "done", None)

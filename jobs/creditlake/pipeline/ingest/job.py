@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
-import threading
 from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
 from creditlake.errors import CreditlakeError, QualityGateError
-from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.checked_rows import held_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
 from creditlake.pipeline.ingest.checking.examination import examine, for_bank
@@ -40,18 +39,18 @@ OUTPUTS = ()
 
 def execute(run: Run[Settings]) -> None:
     undo_unfinished(run)
-    storage = Storage(run.session)
+    storage = Storage(run.lake.engine)
     found = _find(run, storage)
     results: list[Result] = []
     if deliveries := [delivery for delivery in found if delivery.loads]:
-        weight = sum(file.weight for d in deliveries for load in d.loads for file in load.files)
-        importing = _import_meanwhile(weight)
-        if weight <= limits.HEAD_BYTES:
-            run.foresee(weight // limits.BYTES_PER_ROW)
-        try:
+        # Great Expectations takes seconds to import, which can pass while the tasks read. It
+        # imports PySpark too, which two threads must not do at once: so the engine starts first.
+        assert run.spark is not None
+        with (
+            run.progress.doing("checking"),
+            run.meanwhile(partial(import_module, "creditchecks.gate")),
+        ):
             examine(run, storage, deliveries)
-        finally:
-            importing.join()
     if deliveries := [delivery for delivery in deliveries if delivery.bank not in run.refusals]:
         from creditlake.pipeline.ingest.checking.verdicts import judge
 
@@ -60,7 +59,8 @@ def execute(run: Run[Settings]) -> None:
         for delivery in deliveries:
             _apply_gate(run, delivery, results, logged.get(delivery.bank, run.run_id))
         fresh = [d for d in deliveries if d.bank not in logged or d.bank not in run.refusals]
-        _write(run, storage, fresh, results)
+        with run.progress.doing("storing"):
+            _write(run, storage, fresh, results)
     _report(run, [delivery for delivery in found if delivery.bank not in run.refusals], results)
 
 
@@ -73,16 +73,6 @@ def _find(run: Run[Settings], storage: Storage) -> list[Delivery]:
             records = [record for record in files if record["bank_id"] == bank]
             deliveries.append(find_delivery(run.conf, bank, storage, records, stored))
     return deliveries
-
-
-def _import_meanwhile(weight: int) -> threading.Thread:
-    """Great Expectations takes seconds to import, which can pass while Spark starts and reads."""
-    # It imports PySpark too, and two threads must not do that at once.
-    importlib.import_module("pyspark.sql.pandas.types")
-    module = "creditchecks.gate" if weight > limits.HEAD_BYTES else "creditchecks"
-    thread = threading.Thread(target=importlib.import_module, args=[module])
-    thread.start()
-    return thread
 
 
 def _logged_before(run: Run[Settings], deliveries: Sequence[Delivery]) -> dict[str, str]:

@@ -11,9 +11,8 @@ MAX_WORKBOOK_CELLS = 50_000_000
 MAX_REMOTE_BYTES = 2_000 * MB
 
 HEAD_BYTES = 8 * MB
-"""The most that the driver reads of a file. A table that is all head needs no executor."""
+"""The most that the driver reads of a file."""
 
-MAX_FETCHED_LOCAL_BYTES = 32 * MB
 BLOCK_BYTES = 4 * MB
 BATCH_ROWS = 131_072
 PIECE_BYTES = 128 * MB

@@ -157,3 +157,8 @@ class Quality(Section):
 class Settings(RunSettings):
     banks: dict[Name, Bank] = Field(min_length=1)
     quality: Quality = Quality()
+
+    def locations(self) -> list[str]:
+        banks = self.banks.values()
+        files = [file for bank in banks for table in bank.tables.values() for file in table.files]
+        return [*super().locations(), *(bank.path for bank in banks), *files]

@@ -80,7 +80,7 @@ def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
         (F.concat_ws(SEPARATOR, unclassed) if classed else F.lit("")).alias("unclassed"),
     )
     # The bounds keep a PD that all the facilities share free of rounding error.
-    weighted = F.greatest(F.try_divide("expected_loss", "loss"), "least_pd")
+    weighted = F.greatest(F.col("expected_loss") / F.nullif("loss", F.lit(0.0)), "least_pd")
     return sums.select(
         "bank_id",
         "obligor_id",

@@ -1,13 +1,11 @@
 """Figures for each facility alone: its discounted expected loss, and its IRB capital."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore import high_rates
 from creditcore import portfolio as core
@@ -15,6 +13,7 @@ from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.pipeline.portfolio.tables import IRB_CAPITAL
 from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_row
 
 
 def with_discounted_loss(run: Run[Settings], book: DataFrame) -> DataFrame:
@@ -32,11 +31,13 @@ def with_discounted_loss(run: Run[Settings], book: DataFrame) -> DataFrame:
             )
         return pd.Series(values, known.index).reindex(rows.index)
 
-    udf: Any = pandas_udf(discounted, "double")  # type: ignore[call-overload]
     rates = run.read(FACILITIES).select("bank_id", "facility_id", "interest_rate")
-    rate = F.coalesce("interest_rate", F.lit(settings.interest_rate)).alias("interest_rate")
-    with_rates = book.join(rates, ["bank_id", "facility_id"], "left")
-    return with_rates.withColumn(name, udf(F.struct("pd", "lgd", "ead", "in_default", rate)))
+    rate = F.coalesce("interest_rate", F.lit(settings.interest_rate).cast("double"))
+    with_rates = book.join(rates, ["bank_id", "facility_id"], "left").withColumn(
+        "interest_rate", rate
+    )
+    needed = ["pd", "lgd", "ead", "in_default", "interest_rate"]
+    return with_rates.withColumn(name, by_row(discounted, "double", needed))
 
 
 def irb_capital(run: Run[Settings], book: DataFrame) -> DataFrame:

@@ -49,7 +49,7 @@ def execute(run: Run[Settings]) -> None:
     reducers += [
         m.counting().reducer for n, m in methods.items() if settings.models[n].nth_to_default
     ]
-    if books := reduce_book(obligors, reducers):
+    if books := reduce_book(obligors, reducers, run.cores):
         census = books[POOLED][CENSUS]
         if census.incomplete:
             refuse_incomplete(run)

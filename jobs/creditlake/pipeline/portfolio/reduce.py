@@ -25,7 +25,9 @@ class Reducer(Protocol):
 Summaries: TypeAlias = dict[Reducer, Any]
 
 
-def reduce_book(obligors: DataFrame, reducers: Iterable[Reducer]) -> dict[str, Summaries]:
+def reduce_book(
+    obligors: DataFrame, reducers: Iterable[Reducer], cores: int
+) -> dict[str, Summaries]:
     """Each reducer's summary of each bank, and last of the pool. Empty if there is no obligor."""
     wanted = list(dict.fromkeys(reducers))
 
@@ -41,7 +43,7 @@ def reduce_book(obligors: DataFrame, reducers: Iterable[Reducer]) -> dict[str, S
         for bank, found in banks.items():
             yield pd.DataFrame({"bank_id": [bank], "summaries": [pickle.dumps(found)]})
 
-    tasks = min(obligors.sparkSession.sparkContext.defaultParallelism, _MOST_TASKS)
+    tasks = min(cores, _MOST_TASKS)
     parts = defaultdict(list)
     reduced = obligors.coalesce(tasks).mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
     for bank, summaries in reduced.collect():

@@ -77,7 +77,7 @@ def read_panel(run: Run[Settings]) -> Panel:
         register=register,
         registered_banks=registered,
         last_months={bank.bank_id: bank.last_month for bank in banks if bank.last_month},
-        buckets=bucket_count(balances, sum(bank.suspect_rows or 0 for bank in banks)),
+        buckets=bucket_count(run, sum(bank.suspect_rows or 0 for bank in banks)),
     )
 
 

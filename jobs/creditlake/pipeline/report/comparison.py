@@ -13,9 +13,9 @@ from creditlake.pipeline.report.results import Results, with_pools
 _CELL = ["segment", "parameter"]
 _BOOKS = """
     SELECT bank_id, segment, count(*) AS facilities, sum(ead) AS ead,
-           sum(CASE WHEN in_default THEN ead ELSE 0 END) AS ead_in_default,
-           sum(CASE WHEN in_default THEN 0 ELSE expected_loss END) AS expected_loss,
-           sum(CASE WHEN in_default THEN expected_loss ELSE 0 END) AS loss_in_default
+           sum(CASE WHEN in_default THEN ead ELSE 0e0 END) AS ead_in_default,
+           sum(CASE WHEN in_default THEN 0e0 ELSE expected_loss END) AS expected_loss,
+           sum(CASE WHEN in_default THEN expected_loss ELSE 0e0 END) AS loss_in_default
     FROM {losses} GROUP BY bank_id, segment"""
 
 

@@ -7,7 +7,6 @@ from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.pipeline.report.settings import Settings
 from creditlake.runtime.run import Run
-from creditlake.settings import is_uri
 
 
 def file_name(name: str, ambiguous: bool = False) -> str:
@@ -26,12 +25,10 @@ def report_location(conf: Settings) -> str:
 def save_report(run: Run[Settings], page: str) -> None:
     location = report_location(run.conf)
     folder, _, name = location.rpartition("/")
-    # Hadoop's failures come as Java's, which py4j wraps in a type of its own.
-    failures = Exception if is_uri(folder) else OSError
     try:
-        Lake(folder, run.session).files.write(name, page.encode())
-    except failures as error:
-        cause = getattr(error, "strerror", None) or getattr(error, "java_exception", error)
+        Lake(folder, run.lake.engine).files.write(name, page.encode())
+    except OSError as error:
+        cause = error.strerror or error
         raise ConfigurationError(
             f"Cannot write the report to {location}: {cause}. Point report.folder at a folder that "
             "you can write to, and run again with --only report."

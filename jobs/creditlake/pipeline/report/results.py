@@ -66,7 +66,7 @@ class Results:
         if query not in self._fetched:
             slices = {name: Slice.of(self.run, table) for name, table in tables.items()}
             exist = all(part.version is not None for part in slices.values())
-            found = reduce_rows(query, slices, self.run.session) if exist else pd.DataFrame()
+            found = reduce_rows(query, slices, self.run.spark) if exist else pd.DataFrame()
             self._fetched[query] = found
         return self._fetched[query]
 

@@ -23,3 +23,6 @@ class Export(Section):
 class Settings(parameters.Settings):
     report: Report = Report()
     export: Export = Export()
+
+    def locations(self) -> list[str]:
+        return [*super().locations(), *filter(None, [self.report.folder])]

@@ -5,7 +5,7 @@ from contextlib import suppress
 from importlib.metadata import version
 
 from creditlake.engines.cache import cache_folder
-from creditlake.lake.files import LocalFiles
+from creditlake.engines.file_systems import LocalFileSystem
 
 
 def vega_script() -> str:
@@ -20,5 +20,5 @@ def vega_script() -> str:
     # Either would end the element that holds the script, or hide its end.
     script = re.sub(r"<(?=/script|!--)", r"\\x3C", script, flags=re.IGNORECASE)
     with suppress(OSError):
-        LocalFiles(cache_folder()).write(name, script.encode())
+        LocalFileSystem().write(str(cache_folder() / name), script.encode())
     return script

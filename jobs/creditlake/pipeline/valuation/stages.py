@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial, reduce
+from functools import partial
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.lake.declarations import POOLED
+from creditlake.lake.frames import union_by_name
 from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
 from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation import properties
@@ -42,7 +43,7 @@ def value_book(run: Run[Settings], markets: Mapping[str, Market]) -> None:
         ["bank_id", "collateral_id"],
         partial(properties.value_collateral, markets),
         ", ".join(f"`{name}` {kind}" for name, kind in properties.TYPES.items()),
-        bucket_count(collateral, assets * len(run.conf.valuation.collateral.horizons)),
+        bucket_count(run, assets * len(run.conf.valuation.collateral.horizons)),
     )
     valued, is_forward, counted = run.keep(valued), F.isnotnull("years"), []
     if assets:
@@ -57,7 +58,7 @@ def value_book(run: Run[Settings], markets: Mapping[str, Market]) -> None:
             _LOAN,
             partial(value_loans, markets),
             LOAN_VALUES.spark_schema(*LOAN_VALUES.names),
-            bucket_count(loans, count * weight),
+            bucket_count(run, count * weight),
         )
         values = run.keep(values)
         run.write(LOAN_VALUES, values)
@@ -75,13 +76,13 @@ def _about_loans(run: Run[Settings], valued: DataFrame) -> DataFrame:
     )
     if run.has(REJECTED_FACILITIES):
         marks = run.read(REJECTED_FACILITIES).select(*_LOAN, F.col("table_name").alias("rejected"))
-        rows = rows.unionByName(marks, allowMissingColumns=True)
+        rows = union_by_name(rows, marks)
     return rows.where(F.isnotnull("loan_id"))
 
 
 def _sums(parts: list[DataFrame]) -> pd.DataFrame:
     """By bank, segment and method, in one Spark job. Collateral has no method."""
-    rows = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), parts)
+    rows = union_by_name(*parts)
     schema = LOAN_VALUES.spark_schema()
     absent = {f.name: F.lit(None).cast(f.dataType) for f in schema if f.name not in rows.columns}
     has = {outcome: F.col("outcome") == outcome for outcome in _OUTCOMES}

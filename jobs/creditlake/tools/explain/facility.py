@@ -31,7 +31,7 @@ def explain_facility(current: Configuration, facility_id: str, bank: str | None)
     lake = ReadOnlyLake(current.lake)
     job = _realised(lake, current)
     conf = job.configuration(current)
-    run = Run(conf, job.run_id, lake, lake.no_spark, lambda _: None, job.read | job.written)
+    run = Run(conf, job.run_id, lake, lambda _: None, job.read | job.written)
     try:
         account = _read(run, facility_id, bank)
         remedy = f"Install creditlake {job.package_version}, or run the jobs again."

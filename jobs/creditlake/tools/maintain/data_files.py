@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from urllib.parse import unquote
 
 from creditlake.lake.declarations import Table
-from creditlake.lake.files import File, HadoopFiles, LocalFiles
+from creditlake.lake.files import File, Files
 
 _COMMIT = re.compile(r"_delta_log/(\d{20})\.json")
 
@@ -33,12 +33,12 @@ class History:
     """Data files that no version names, which a killed write left."""
 
 
-def read_history(files: LocalFiles | HadoopFiles, table: Table) -> History:
+def read_history(files: Files, table: Table) -> History:
     listed = {file.path.removeprefix(f"{table.name}/"): file for file in files.under(table.name)}
     commits = {int(m[1]): file for path, file in listed.items() if (m := _COMMIT.fullmatch(path))}
     named: dict[str, DataFile] = {}
     for version, commit in sorted(commits.items()):
-        actions = [json.loads(line) for line in files.read(commit.path).splitlines() if line]
+        actions = [json.loads(line) for line in files.read(commit).splitlines() if line]
         for removal in (action["remove"] for action in actions if "remove" in action):
             # One that is new here was added by a commit whose log is gone.
             unseen = DataFile(removal.get("partitionValues") or {}, 0)

@@ -1,6 +1,6 @@
 """Whether two versions of a result hold the same figures."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -27,12 +27,19 @@ class Verdict:
     """The largest relative difference between two paired figures."""
 
 
-def compare(then: Slice, now: Slice, spark: Callable[[], "SparkSession"]) -> Verdict:
+def compare(then: Slice, now: Slice, spark: "SparkSession") -> Verdict:
     if then.version is None and now.version is None:
         return Verdict("identical")
     sides = {"past": then, "again": now}
     try:
-        found = reduce_rows(_differences(now.table), sides, spark).astype(float).fillna(0).iloc[0]
+        # A column that a later release added has nothing to be compared with.
+        known = then.lake.columns(then.table, then.version)
+        found = (
+            reduce_rows(_differences(now.table, known), sides, spark)
+            .astype(float)
+            .fillna(0)
+            .iloc[0]
+        )
     except Exception as error:
         if not is_gone(error):
             raise
@@ -43,9 +50,9 @@ def compare(then: Slice, now: Slice, spark: Callable[[], "SparkSession"]) -> Ver
     return Verdict("rounding" if largest else "identical", rows, 0, largest)
 
 
-def _differences(table: Table) -> str:
+def _differences(table: Table, known: Collection[str]) -> str:
     """Rows pair on every column but their figures, and then by the order of those."""
-    columns = [c for c in table.stored_columns if c.name in table.names]
+    columns = [c for c in table.stored_columns if c.name in table.names and c.name in known]
     labels = ", ".join(f"`{c.name}`" for c in columns if c.type != "double")
     doubles = [c.name for c in columns if c.type == "double"]
     figures = [f"`{name}`" for name in sorted(doubles, key=lambda name: name not in table.key)]

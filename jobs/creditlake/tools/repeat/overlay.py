@@ -1,6 +1,6 @@
 """The lake that a repeated job sees."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,15 +12,15 @@ from creditlake.pipeline.lake_tables import all_tables
 from creditlake.runtime.past_runs import PastJob
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 
 class Overlay(Lake):
     """Takes every write. Reads from `source` all but the results that it has been given."""
 
-    def __init__(self, root: str, spark: Callable[[], "SparkSession"], source: Lake) -> None:
-        super().__init__(root, spark)
-        self.own = Lake(root, spark)
+    def __init__(self, root: str, source: Lake) -> None:
+        super().__init__(root, source.engine)
+        self.own = Lake(root, source.engine)
         self._source = source
         self._outputs: Collection[Table] = ()
         self._pins: dict[str, int | None] = dict.fromkeys(all_tables())

@@ -10,15 +10,15 @@ from importlib.metadata import version
 
 import yaml
 
-from creditlake.engines.tuning import Engine
+from creditlake.engines.choice import choose_engine
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, part_of
-from creditlake.pipeline.lake_tables import input_tables
-from creditlake.pipeline.runner import new_run_id, progress, run_job
+from creditlake.pipeline.runner import new_run_id, run_job
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
+from creditlake.runtime.progress import to_stderr
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
@@ -41,16 +41,26 @@ def repeat_run(
     conf: Configuration,
     run_id: str | None = None,
     into: str | None = None,
-    say: Callable[[str], None] = progress,
+    say: Callable[[str], None] = to_stderr,
 ) -> Repeat:
     """Repeat a run, or else those behind the current results. The lake's tables are only read."""
-    engine, new_id = Engine(conf.spark), new_run_id()
-    source = Lake(conf.lake, engine)
+    with choose_engine(conf.spark, [conf.lake, *filter(None, [into])]) as engine:
+        return _repeat(Lake(conf.lake, engine), conf, run_id, into, say)
+
+
+def _repeat(
+    source: Lake,
+    conf: Configuration,
+    run_id: str | None,
+    into: str | None,
+    say: Callable[[str], None],
+) -> Repeat:
+    new_id = new_run_id()
     jobs = _chosen(recorded_jobs(source), conf, run_id, say)
     others = sorted({job.package_version for job in jobs} - {version("creditlake")})
     if others:
         say(f"warning: this is creditlake {version('creditlake')}, not {' or '.join(others)}.")
-    target = Overlay(into or f"{conf.lake.rstrip('/')}/_repeats/{new_id}", engine, source)
+    target = Overlay(into or f"{conf.lake.rstrip('/')}/_repeats/{new_id}", source)
     _prepare(target.own, jobs[-1].configuration(conf))
     verdicts = []
     for job in jobs:
@@ -58,17 +68,16 @@ def repeat_run(
         outputs = part_of(job.job, "job").OUTPUTS
         settings = _redirected(job.configuration(conf), target.root)
         pins = target.begin(job, outputs)
-        run = Run(settings, new_id, target, engine, say, pins)
-        engine.expect_rows(source.count_rows(input_tables()))
-        try:
-            with vacuum_explained(job):
-                run_job(job.job, run)
-            for table in outputs:
-                then = Slice(source, table, run.own_results, job.written.get(table.name))
-                now = Slice(target.own, table, run.own_results, target.own.version(table))
-                verdicts.append((job, table, compare(then, now, engine)))
-        finally:
-            engine.restore()
+        run = Run(settings, new_id, target, say, pins)
+        with vacuum_explained(job):
+            run_job(job.job, run)
+        for table in outputs:
+            past = job.written.get(table.name)
+            if past is None and job.package_version != version("creditlake"):
+                continue  # that release may not have had the table
+            then = Slice(source, table, run.own_results, past)
+            now = Slice(target.own, table, run.own_results, target.own.version(table))
+            verdicts.append((job, table, compare(then, now, run.spark)))
     return Repeat(target.root, verdicts, others)
 
 

@@ -84,7 +84,7 @@ SETTINGS = {
 
 
 def a_run(conf, spark):
-    return Run(conf, "stored", open_lake(conf), lambda: spark, print)
+    return Run(conf, "stored", open_lake(conf), print)
 
 
 @pytest.fixture(scope="module")
@@ -197,7 +197,7 @@ def test_the_simulation_is_within_its_standard_errors(conf):
 def test_the_simulation_does_not_depend_on_the_partitioning(conf, spark):
     reducer = method_for(conf.portfolio.models["simulated"], None, []).reducer
     obligors = by_obligor(read_book(a_run(conf, spark))).repartition(5, "loss")
-    again = reduce_book(obligors, [reducer])["ALL"][reducer].distribution()
+    again = reduce_book(obligors, [reducer], 2)["ALL"][reducer].distribution()
     assert again.std == risk(conf, "simulated", "std")
     assert again.expected_shortfall(0.99) == risk(conf, "simulated", "expected_shortfall", 0.99)
 

@@ -106,7 +106,6 @@ def test_a_register_replaces_detection_and_is_read_as_it_stood(conf):
 def test_a_rerun_with_other_partitions_and_batches_changes_nothing(conf, spark, monkeypatch):
     before = [stored(conf, table).drop(columns="run_id") for table in TABLES]
     monkeypatch.setattr("creditlake.runtime.udfs.ROWS_PER_BUCKET", 700)
-    monkeypatch.setattr("creditlake.engines.tuning.SMALL_ROWS", 0)
     settings = {
         "spark.sql.shuffle.partitions": "3",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "7",

@@ -184,7 +184,7 @@ def test_lgd_takes_the_fitted_curve_or_says_what_is_missing(odd):
         conf = configure(
             open_lake(odd).folder.parent, odd.banks.keys(), policy=policy, valuation=valuation
         )
-        run = Run(conf, "test", open_lake(conf), lambda: None, print)
+        run = Run(conf, "test", open_lake(conf), print)
         return workout_terms(run, conf.policy, ["alpha", "beta"])["beta"].zero_rates
 
     rates = zero_rates("euro", market="alpha")

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from creditlake.pipeline.ingest.checking.executors import in_pandas, rows_of
+from creditlake.pipeline.ingest.checking.executors import rows_of
 from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader
 
 if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
     from creditlake.lake.access import Rows
     from creditlake.pipeline.ingest.checking.delivery import Load
     from creditlake.pipeline.ingest.settings import Settings
@@ -32,7 +35,7 @@ _HELD = pa.schema(
 )
 
 
-def accepted_rows(run: Run[Settings], loads: Sequence[Load], with_held: bool = False) -> Rows:
+def accepted_rows(run: Run[Settings], loads: Sequence[Load], with_held: bool = False) -> DataFrame:
     """The rows of one table, for any number of banks."""
     pieces = [piece for load in loads for piece in load.tallies]
     declared = loads[0].terms.input.table.arrow_schema()
@@ -69,7 +72,7 @@ def held_rows(run: Run[Settings], loads: Sequence[Load]) -> list[Rows]:
             if checked.held.any():
                 yield _placed(checked.held_rows(piece.file), piece)
 
-    parts: list[Rows] = [in_pandas(few, _HELD)] if few else []
+    parts: list[Rows] = [pa.concat_tables(few).to_pandas(types_mapper=pd.ArrowDtype)] if few else []
     return [*parts, rows_of(run, many, produce, _HELD)] if many else parts
 
 

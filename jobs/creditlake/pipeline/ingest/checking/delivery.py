@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from creditchecks import Refers
+from creditlake.engines.file_systems import Entry
 from creditlake.errors import FileRefusedError
-from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import INPUTS
 from creditlake.pipeline.ingest.parsing.pieces import Piece
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.files import SentFile, open_file, small_digest
-from creditlake.pipeline.ingest.sources.folders import Entry, Storage
+from creditlake.pipeline.ingest.sources.folders import Storage, is_hidden
 from creditlake.pipeline.ingest.sources.headers import header_key
 from creditlake.pipeline.ingest.terms import Terms, digest, terms_of
 
@@ -98,8 +98,7 @@ class Load:
         return set(map(month_end, self.days()))
 
     def open(self, storage: Storage, names: Sequence[str]) -> list[SentFile]:
-        is_small = sum(self.found[name].size for name in names) <= limits.HEAD_BYTES
-        opened = [open_file(storage, self.found[n], n, self.terms, is_small) for n in names]
+        opened = [open_file(storage, self.found[n], n, self.terms) for n in names]
         self.files += opened
         return opened
 
@@ -152,7 +151,7 @@ def find_delivery(
     folder = storage.entry(conf.banks[bank].path)
     if folder is None or not folder.is_folder:
         raise FileRefusedError(f"{conf.banks[bank].path} is no folder. Correct banks.{bank}.path.")
-    children = [child for child in storage.children(folder) if not child.is_hidden]
+    children = [child for child in storage.children(folder) if not is_hidden(child)]
     tables: dict[str, Load] = {}
     for source in INPUTS:
         terms, name = terms_of(conf, bank, source), source.table.name

@@ -1,7 +1,4 @@
-"""Where pieces are read: on Spark's executors, or at once where the heads held it all.
-
-The same code runs in both places.
-"""
+"""Sharing pieces out among tasks, and bringing their keys together."""
 
 from __future__ import annotations
 
@@ -9,11 +6,10 @@ import math
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -27,7 +23,6 @@ from creditlake.pipeline.ingest.terms import Terms
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from creditlake.lake.access import Rows
     from creditlake.pipeline.ingest.settings import Settings
     from creditlake.runtime.run import Run
 
@@ -36,7 +31,8 @@ Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
 
 _MESSAGES = pa.schema({"bucket": pa.int32(), "message": pa.binary()})
 _FILE_WEIGHT = limits.MB // 4
-_MAX_BUCKETS = 10_000
+_MAX_TASKS = 4_000
+_BUCKETS_A_TASK = 8
 
 
 @dataclass(frozen=True)
@@ -49,16 +45,11 @@ class StoredKeys:
     weight: int
 
 
-def is_light(pieces: Sequence[Piece], more: int = 0) -> bool:
-    weight = sum(piece.weight for piece in pieces) + more
-    return weight <= limits.HEAD_BYTES and not any(piece.file.is_remote for piece in pieces)
-
-
 def piece_weight(run: Run[Settings], total: int) -> int:
     """Small enough for every core to get as much as the others."""
     if total <= limits.HEAD_BYTES:
         return limits.HEAD_BYTES
-    cores = run.spark.sparkContext.defaultParallelism
+    cores = run.cores
     return max(math.ceil(total / _task_count(total, cores)) + 1, limits.HEAD_BYTES // 2, 1)
 
 
@@ -75,23 +66,12 @@ def survey(
     """Tally the pieces of any tables and banks in one job, and match keys if `stored` is given."""
     terms_of = {(p.file.terms.bank, p.file.terms.name): p.file.terms for p in pieces}
     with_keys, stored = stored is not None, stored or ()
-    weight = sum(keys.weight for keys in stored)
-    if is_light(pieces, weight):
-        found = [m for n, p in enumerate(pieces) for m in scan(n, p, None, most_held, with_keys)]
-        for keys in stored:
-            column = replace(
-                keys.table, columns=tuple(c for c in keys.table.columns if c.name == keys.column)
-            )
-            rows = run.lake.fetch(column, {"bank_id": list(keys.roles)})
-            found += _by_bank(pa.Table.from_pandas(rows, column.arrow_schema()), keys)
-        answers = [*found, match([m for m in found if isinstance(m, Keys)], terms_of)]
-    else:
-        answers = _survey_on_spark(run, pieces, stored, terms_of, most_held, with_keys)
+    answers = _answers(run, pieces, stored, terms_of, most_held, with_keys)
     tallies = sorted((a for a in answers if isinstance(a, Tally)), key=lambda tally: tally.piece)
     return tallies, [answer for answer in answers if isinstance(answer, Matches)]
 
 
-def _survey_on_spark(
+def _answers(
     run: Run[Settings],
     pieces: Sequence[Piece],
     stored: Sequence[StoredKeys],
@@ -99,9 +79,12 @@ def _survey_on_spark(
     most_held: int,
     with_keys: bool,
 ) -> list[Any]:
-    cores = run.spark.sparkContext.defaultParallelism
+    cores = run.cores
     weight = sum(piece.weight for piece in pieces) + sum(keys.weight for keys in stored)
-    buckets = min(cores * math.ceil((weight + 1) / (cores * limits.BUCKET_BYTES)), _MAX_BUCKETS)
+    tasks = min(cores * math.ceil((weight + 1) / (cores * limits.BUCKET_BYTES)), _MAX_TASKS)
+    tasks = tasks if weight > limits.HEAD_BYTES else 1
+    # Buckets go to tasks by their hash, which shares them out evenly only if they are many.
+    buckets = tasks * _BUCKETS_A_TASK if tasks > 1 else 1
 
     def posted(found: Iterator[Tally | Keys]) -> Iterator[pa.Table]:
         for item in found:
@@ -130,7 +113,7 @@ def _survey_on_spark(
         answers.append(pickle.dumps(match(keys, terms_of)))
         yield pa.record_batch([pa.array(answers, pa.binary())], ["message"])
 
-    messages = _on_spark(
+    messages = rows_of(
         run,
         pieces,
         lambda n, p, content: posted(scan(n, p, content, most_held, with_keys)),
@@ -138,7 +121,7 @@ def _survey_on_spark(
     )
     if with_keys:
         messages = reduce(lambda a, b: a.union(b), map(from_lake, stored), messages)
-        messages = messages.repartitionById(buckets, "bucket")
+        messages = messages.repartition(tasks, "bucket")
         messages = messages.mapInArrow(matched, "message binary")  # type: ignore[arg-type]
     return [pickle.loads(row["message"]) for row in messages.collect()]
 
@@ -151,34 +134,14 @@ def _by_bank(rows: pa.Table, keys: StoredKeys) -> Iterator[Keys]:
 
 def rows_of(
     run: Run[Settings], pieces: Sequence[Piece], produce: Produce, schema: pa.Schema
-) -> Rows:
-    """What `produce` makes of the pieces: in pandas if they are light, or else in Spark."""
-    if not is_light(pieces):
-        return _on_spark(run, pieces, produce, schema)
-    parts = [table for n, piece in enumerate(pieces) for table in produce(n, piece, None)]
-    return in_pandas(parts, schema)
-
-
-def in_pandas(parts: Sequence[pa.Table], schema: pa.Schema) -> pd.DataFrame:
-    return pa.concat_tables([schema.empty_table(), *parts]).to_pandas(types_mapper=pd.ArrowDtype)
-
-
-def in_spark(run: Run[Settings], rows: Rows) -> DataFrame:
-    if not isinstance(rows, pd.DataFrame):
-        return rows
-    return run.spark.createDataFrame(pa.Table.from_pandas(rows, preserve_index=False))
-
-
-def _on_spark(
-    run: Run[Settings], pieces: Sequence[Piece], produce: Produce, schema: pa.Schema
 ) -> DataFrame:
-    """Executors open a path themselves, as Spark would. Spark fetches a file at a URI for them."""
+    """What `produce` makes of the pieces. A task opens its file itself, unless only Spark can."""
     spark = run.spark
     remote: defaultdict[str, list[int]] = defaultdict(list)
     local: list[int] = []
     for number, piece in enumerate(pieces):
         (remote[piece.file.entry.location] if piece.file.is_remote else local).append(number)
-    tasks = _packed(local, pieces, spark.sparkContext.defaultParallelism)
+    tasks = _packed(local, pieces, run.cores)
 
     def work(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:

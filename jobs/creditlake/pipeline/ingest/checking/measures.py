@@ -11,7 +11,6 @@ from typing import Literal
 from creditchecks import Refers
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, month_end
-from creditlake.pipeline.ingest.checking.executors import in_spark
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.headers import header_key
 from creditlake.runtime.run import Run
@@ -181,7 +180,7 @@ def _orphans(run: Run[Settings], delivery: Delivery, parent: Load) -> Iterator[M
     from pyspark.sql import functions as F
 
     own, name = {"bank_id": [delivery.bank]}, parent.terms.name
-    sent = in_spark(run, accepted_rows(run, [parent], with_held=True))
+    sent = accepted_rows(run, [parent], with_held=True)
     before = run.lake.read(parent.terms.input.table, own)
     for child in (load for load in delivery.tables.values() if load.stays):
         for rule in (rule for rule in child.terms.rules_of(Refers) if rule.table == name):

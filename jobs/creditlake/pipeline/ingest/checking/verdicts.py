@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditchecks import Required, Rule, gate
+from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load
 from creditlake.pipeline.ingest.checking.measures import measures
@@ -103,10 +103,9 @@ def _on_table(run: Run[Settings], load: Load) -> Iterator[Result]:
         except ValueError as error:
             raise refused_expectation(load.terms.where, own, error) from error
     rows = accepted_rows(run, [load])
-    if isinstance(rows, pd.DataFrame):
-        rows = pa.Table.from_pandas(rows).to_pandas(ignore_metadata=True)
-    else:
-        rows = run.keep(rows)
+    # Great Expectations knows more expectations in pandas than in Spark.
+    is_small = sum(file.weight for file in load.files) <= limits.HEAD_BYTES
+    rows = rows.toArrow().to_pandas() if is_small else run.keep(rows)
     for own in expectations:
         verdict = gate.judge_table(rows, (own.type, own.kwargs))
         rule = f"{own.type} {_as_json(own.kwargs)} fails"

@@ -9,7 +9,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -19,6 +18,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from creditchecks import OneOf, Rule, as_mask, unreadable
+from creditlake.engines.file_systems import task_file_system
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.parsing.dates import month_ends
@@ -109,7 +109,7 @@ def _shown(values: pa.Array) -> list[str | None]:
 class PieceReader:
     def __init__(self, piece: Piece, content: bytes | None) -> None:
         self._piece, self._file = piece, piece.file
-        self._content = content if content is not None else piece.file.content
+        self._content = content
         self._faults = {mark: lines.unpack() for mark, lines in piece.faults.items()}
         self.styles = Styles(piece.decided)
         self.encodings: set[str] = set()
@@ -139,7 +139,8 @@ class PieceReader:
     def _open(self) -> IO[bytes]:
         if self._content is not None:
             return io.BytesIO(self._content)
-        return Path(str(self._file.path)).open("rb")
+        location = self._file.entry.location
+        return task_file_system(location).open(location)
 
     def _batches(self) -> Iterator[Batch]:
         if (cells := self._file.cells) is not None:

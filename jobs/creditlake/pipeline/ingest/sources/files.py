@@ -10,21 +10,20 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import IO, Literal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from creditlake.engines.file_systems import Entry
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.sources.delimited import DELIMITERS, Batch, records
 from creditlake.pipeline.ingest.sources.encodings import Unreadable, line_blocks, marked_encoding
-from creditlake.pipeline.ingest.sources.folders import Entry, Storage
+from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.pipeline.ingest.sources.headers import Layout, best_header, check_titles, lay_out
 from creditlake.pipeline.ingest.sources.workbooks import read_workbook, too_large
 from creditlake.pipeline.ingest.terms import Terms
-from creditlake.settings import is_uri
 
 _SNIFFED_BYTES = 2 * limits.MAX_LINE_BYTES
 _GZIP_RATIO = 6
@@ -63,20 +62,8 @@ class SentFile:
     row_groups: tuple[int, ...] = ()
     cells: Batch | None = None
     digest: str | None = None
-    content: bytes | None = None
-    """All of a small file at a URI, which only Spark could fetch again."""
-
-    @cached_property  # settled on the driver, and then carried to the executors
-    def path(self) -> str | None:
-        """Where to open it without Spark. A large file at file: is, so that it can be split."""
-        location = self.entry.location
-        if location.startswith("file:") and self.entry.size > limits.MAX_FETCHED_LOCAL_BYTES:
-            return location.removeprefix("file:")
-        return None if is_uri(location) else location
-
-    @property
-    def is_remote(self) -> bool:
-        return self.path is None and self.content is None and self.cells is None
+    is_remote: bool = False
+    """Whether only Spark can fetch it for a task."""
 
 
 def small_digest(storage: Storage, entry: Entry) -> str | None:
@@ -99,7 +86,7 @@ def refusing(file: str, terms: Terms) -> Iterator[None]:
         ) from fault
 
 
-def open_file(storage: Storage, entry: Entry, name: str, terms: Terms, keep: bool) -> SentFile:
+def open_file(storage: Storage, entry: Entry, name: str, terms: Terms) -> SentFile:
     """The form is told from the first bytes, whatever the extension says."""
     if entry.size == 0:
         raise FileRefusedError(f"{name} is empty, as a failed export leaves it. Send it again.")
@@ -115,13 +102,13 @@ def open_file(storage: Storage, entry: Entry, name: str, terms: Terms, keep: boo
             file = _open_parquet(storage, entry, name, terms)
         else:
             file = _open_text(head, entry, name, terms)
-    if is_small:
-        content = head if keep and file.is_remote else None
-        file = replace(file, digest=hashlib.sha256(head).hexdigest(), content=content)
+    digest = hashlib.sha256(head).hexdigest() if is_small else None
+    is_remote = file.cells is None and storage.is_behind_hadoop(entry)
+    file = replace(file, digest=digest, is_remote=is_remote)
     if file.is_remote and entry.size > limits.MAX_REMOTE_BYTES:
         raise FileRefusedError(
             f"{name} is larger than {limits.MAX_REMOTE_BYTES // limits.MB:,} MB, the limit for one "
-            "file at a URI. Send it as a folder of parts, or gzipped."
+            "file that Hadoop reads. Send it as a folder of parts, or gzipped."
         )
     return file
 

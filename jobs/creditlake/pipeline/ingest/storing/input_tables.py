@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from creditchecks import Refers
 from creditlake.lake.access import Rows
+from creditlake.lake.frames import union_by_name
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import (
     Delivery,
@@ -21,7 +23,6 @@ from creditlake.pipeline.ingest.checking.delivery import (
     days_of,
     month_end,
 )
-from creditlake.pipeline.ingest.checking.executors import in_spark
 from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.settings import Settings
@@ -48,7 +49,7 @@ def store_tables(run: Run[Settings], deliveries: Sequence[Delivery]) -> None:
             where[source.period] = _days(months, source.period in source.month_end)
             marks["month"] = sorted(months)
         elif adds:
-            rows = run.keep(in_spark(run, rows))
+            rows = run.keep(rows)
             if has_marks:
                 still_marked = _not_resent(
                     run.lake.read(REJECTED_FACILITIES, marks), rows, loads[0]
@@ -64,10 +65,9 @@ def _days(months: frozenset[dt.date], only_ends: bool) -> list[dt.date]:
     return ends if only_ends else [end.replace(day=n + 1) for end in ends for n in range(end.day)]
 
 
-def _updated(stored: Any, sent: Any, key: Sequence[str]) -> Rows:
+def _updated(stored: Any, sent: Any, key: Sequence[str]) -> DataFrame:
     same = [stored[name].eqNullSafe(sent[name]) for name in ("bank_id", *key)]
-    rows: Rows = stored.join(sent, same, "anti").unionByName(sent, allowMissingColumns=True)
-    return rows
+    return union_by_name(stored.join(sent, same, "anti"), sent)
 
 
 def _not_resent(marks: Any, sent: Any, load: Load) -> Rows:

@@ -1,12 +1,12 @@
 """The live book's LEQ line by line, where the selected method is not a constant."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import DRIVER_METHODS, LeqModel
 from creditlake.lake.declarations import POOLED
@@ -18,6 +18,7 @@ from creditlake.pipeline.parameters.risk_drivers import (
 )
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_row
 
 Models = Mapping[tuple[str, str], LeqModel]
 
@@ -29,12 +30,10 @@ def score_live_book(run: Run[Settings], models: Models, live: DataFrame) -> Data
     drivers = settings.drivers if settings.method in DRIVER_METHODS else {}
     names, today = list(drivers), F.lit(run.last_month_end)
 
-    def adapter(rows: pd.DataFrame) -> pd.DataFrame:
-        return score(models, names, rows)
-
-    scores = pandas_udf(adapter, "leq double, leq_method string")  # type: ignore[call-overload]
+    needed = [*_NEEDED, *aliases(names)]
+    scores = by_row(partial(score, models, names), "leq double, leq_method string", needed)
     rows = with_drivers(run, live, columns_of(drivers), today, "parameters.leq.drivers")
-    rows = rows.withColumn("score", scores(F.struct(*_NEEDED, *aliases(names))))
+    rows = rows.withColumn("score", scores)
     rows = rows.select(*live.drop("leq", "leq_method").columns, "score.*")
     if drivers:
         rows = run.keep(rows)

@@ -1,12 +1,12 @@
 """The live book's LGD, facility by facility, from the selected model."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
 from creditlake.lake.declarations import POOLED
@@ -15,6 +15,7 @@ from creditlake.pipeline.parameters.lgd.models import Scorer
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import by_row
 
 _NEEDED = ("bank_id", "segment", "in_default", "drawn", "credit_limit", "leq", "lgd_method")
 _NOTES = {
@@ -33,14 +34,11 @@ def score_live_book(
     by_cell = {(row.bank_id, row.segment): row.scorer for row in scorers.itertuples()}
     own = [aliases(settings)[driver] for driver in settings.drivers_of(name)]
 
-    def adapter(rows: pd.DataFrame) -> pd.DataFrame:
-        return score(by_cell, settings, rows)
-
-    scores = pandas_udf(adapter, "lgd double, note string")  # type: ignore[call-overload]
+    scores = by_row(partial(score, by_cell, settings), "lgd double, note string", [*_NEEDED, *own])
     rows = with_live_drivers(
         run, live.withColumn("ead", F.lit(None).cast("double")), episodes, name
     )
-    rows = run.keep(rows.select(*live.columns, scores(F.struct(*_NEEDED, *own)).alias("score")))
+    rows = run.keep(rows.select(*live.columns, scores.alias("score")))
     noted = rows.where(F.isnotnull("score.note")).groupBy("bank_id", "segment", "score.note")
     for bank, segment, note, count in sorted(noted.count().collect()):
         run.warn(f"lgd_{note}", f"{count:,} live facilities {_NOTES[note]}", bank, segment)

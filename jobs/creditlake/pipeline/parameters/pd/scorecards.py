@@ -53,7 +53,7 @@ def fit_scorecards(
     plan = _plan(settings, settings.scorecard, monthly)
     rows = _sample(run, settings.scorecard, cohorts, plan)
     kernel = partial(_fit_cells, settings.scorecard, settings.cohort_months, latest)
-    buckets = 2 * run.spark.sparkContext.defaultParallelism
+    buckets = 2 * run.cores
     found = by_bucket(
         [rows], ["_fit_for", "segment"], kernel, "fitted binary", max(buckets, len(plan))
     )

@@ -181,7 +181,7 @@ def test_the_refinancing_defaults_and_what_was_filled_in_is_told(chile):
 
 def test_stored_episodes_give_their_flows_back(chile):
     conf, tables = chile
-    run = Run(conf, "reading", open_lake(conf), lambda: None, print)
+    run = Run(conf, "reading", open_lake(conf), print)
     terms = workout_terms(run, conf.policy, ["andes"])["andes"]
     episodes = stored(conf, "episodes", bank_id="andes").drop(columns="bank_id")
     flows = discounted_flows(episodes, tables["cashflows"], conf.as_of, terms)

@@ -106,6 +106,6 @@ def test_a_policy_without_usable_tables_is_refused(tmp_path, policy, costs, mess
     if costs:
         accounts = pd.DataFrame({"date": ["2024-03-31"], "recoveries": 5.0, "costs": costs})
         store_inputs(conf, "alpha", recovery_accounts=accounts)
-    run = Run(conf, "test", open_lake(conf), lambda: None, print)
+    run = Run(conf, "test", open_lake(conf), print)
     with pytest.raises(ConfigurationError, match=message):
         workout_terms(run, conf.policy, ["alpha"])

@@ -203,7 +203,7 @@ def test_a_live_facility_takes_its_segment_s_model_or_else_the_observed_pd(demo,
 def rerun(spark, conf, **settings):
     """PD alone under other settings, for one bank. Returns the run and the tables that it read."""
     other = configure(open_lake(conf).folder.parent, parameters={"pd": settings})
-    run, read = Run(other, "again", open_lake(conf), lambda: spark, print), []
+    run, read = Run(other, "again", open_lake(conf), print), []
     plain = run.read
     run.read = lambda table, *banks: read.append(table.name) or plain(table, *banks)
     run.fetch = lambda table: Run.fetch(run, table, ["alpha"])

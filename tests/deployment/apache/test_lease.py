@@ -14,9 +14,9 @@ from creditlake.lake.format import LAKE_FORMAT
 
 
 @pytest.fixture
-def new_lake(spark, mounted, tmp_path):
+def new_lake(engine, mounted, tmp_path):
     uri = mounted(tmp_path / "lake")
-    return lambda: Lake(uri, lambda: spark)
+    return lambda: Lake(uri, engine)
 
 
 def test_a_second_run_is_kept_out_until_the_first_ends(new_lake, tmp_path):
@@ -73,9 +73,9 @@ def test_a_run_whose_lease_has_lapsed_writes_no_more(new_lake, tmp_path, monkeyp
     assert not (tmp_path / "lake/lake_format").exists()
 
 
-def test_a_file_system_that_spark_lacks_is_named(spark):
+def test_a_file_system_that_spark_lacks_is_named(engine):
     with (
         pytest.raises(CreditlakeError, match=r'scheme "nowhere".*connector'),
-        Lake("nowhere:/lake", lambda: spark).locked(0, print),
+        Lake("nowhere:/lake", engine).locked(0, print),
     ):
         pass

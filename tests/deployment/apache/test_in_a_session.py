@@ -1,13 +1,12 @@
 """`creditlake.run` inside a session that someone else has set up."""
 
 import datetime as dt
-import subprocess
 import sys
 
 import pytest
 
 import creditlake
-from creditlake.engines.apache_session import spark_session
+from creditlake.engines.apache import Apache
 from creditlake.engines.settings import SparkSettings
 from creditlake.pipeline.catalog import register_tables
 from creditlake.pipeline.configuration import load_configuration
@@ -66,14 +65,14 @@ def test_the_tables_are_registered_with_their_comments(ran, spark):
 
 def test_registering_again_changes_nothing(ran, spark):
     said = []
-    register_tables(spark, open_lake(ran[0]), "risk", said.append)
+    register_tables(open_lake(ran[0]), "risk", said.append)
     assert said == []
 
 
 def test_a_dropped_entry_comes_back_with_a_word_on_a_passing_catalog(ran, spark):
     said = []
     spark.sql("DROP TABLE risk.expected_losses")
-    register_tables(spark, open_lake(ran[0]), "risk", said.append)
+    register_tables(open_lake(ran[0]), "risk", said.append)
     assert said[0] == "Registered in risk: expected_losses"
     assert "ends with it" in said[1]
     assert len(stored(ran[0], "expected_losses")) == 1
@@ -83,7 +82,7 @@ def test_another_lakes_entries_are_left_alone(ran, spark, tmp_path):
     other = configure(tmp_path)
     store_inputs(other, "alpha")
     with pytest.raises(creditlake.CreditlakeError, match=r"outside this lake: .*job_status"):
-        register_tables(spark, open_lake(other), "risk", print)
+        register_tables(open_lake(other), "risk", print)
     assert spark.table("risk.job_status").count() == 4
 
 
@@ -98,15 +97,4 @@ def test_executors_without_this_release_are_refused(spark, monkeypatch, tmp_path
     python.chmod(0o755)
     monkeypatch.setattr(spark.sparkContext, "pythonExec", str(python))
     with pytest.raises(creditlake.CreditlakeError, match=r"has creditlake 0\.0\.1"):
-        spark_session(SparkSettings())
-
-
-def test_spark_connect_is_refused(monkeypatch):
-    monkeypatch.setenv("SPARK_REMOTE", "local")
-    with pytest.raises(creditlake.CreditlakeError, match="SPARK_REMOTE unset"):
-        spark_session(SparkSettings())
-
-
-def test_importing_the_package_imports_nothing_heavy():
-    code = "import sys, creditlake; print({'numpy', 'pydantic', 'pyspark'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+        Apache(SparkSettings()).spark.range(1)

@@ -13,7 +13,7 @@ IVY = """<ivysettings><settings defaultResolver="empty"/><caches defaultCacheDir
 @pytest.mark.parametrize(
     ("spark_settings", "environment", "status", "remedy"),
     [
-        ("{}", {"JAVA_HOME": "", "PATH": ""}, 1, "Install Java 17 or 21"),
+        ("{engine: apache}", {"JAVA_HOME": "", "PATH": ""}, 1, "Install Java 17 or 21"),
         ("{jars: [in]}", {}, 2, "No jar is at"),
         ("{ivy_settings: ivy.xml, conf: {spark.jars.ivy: TMP}}", {}, 1, "could not be fetched"),
     ],
@@ -34,6 +34,6 @@ def test_a_missing_prerequisite_gets_a_short_message(
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == status
     *progress, message = done.stderr.splitlines()
-    assert progress[-1] == "portfolio ..."
+    assert progress[-1] == "ingest ..."
     assert message.startswith("creditlake: ")
     assert remedy in message

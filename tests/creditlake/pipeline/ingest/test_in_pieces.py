@@ -1,4 +1,4 @@
-"""Executors give what the driver gives, on a path or at a URI, and the lake keeps its history."""
+"""Files read in pieces give what they give whole, and the lake keeps its history."""
 
 import gzip
 import shutil
@@ -60,14 +60,14 @@ def comparable(result, name):
 
 
 @pytest.fixture(scope="module")
-def on_driver(tmp_path_factory):
+def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("driver")
     write_book(folder)
     return Ingested(folder, BANKS, **LENIENT)
 
 
 @pytest.fixture(scope="module")
-def on_executors(spark, tmp_path_factory):
+def in_pieces(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("executors")
     write_book(folder)
     with pytest.MonkeyPatch.context() as patch:
@@ -82,13 +82,13 @@ def on_executors(spark, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", COMPARED)
-def test_executors_store_what_the_driver_does(on_executors, on_driver, name):
-    assert len(on_driver.table(name))
-    pd.testing.assert_frame_equal(comparable(on_executors[1], name), comparable(on_driver, name))
+def test_many_small_pieces_store_what_whole_files_do(in_pieces, whole, name):
+    assert len(whole.table(name))
+    pd.testing.assert_frame_equal(comparable(in_pieces[1], name), comparable(whole, name))
 
 
-def test_bad_rows_keep_their_lines_across_pieces(on_executors):
-    result = on_executors[1]
+def test_bad_rows_keep_their_lines_across_pieces(in_pieces):
+    result = in_pieces[1]
     held = result.rows("quarantine", ODD, "source_file", "source_line", "facility_id")
     assert {line for file, line, _ in held if file == "balances.csv"} == {
         *range(9, 1202, 200),  # the facility in another currency
@@ -104,8 +104,8 @@ def test_bad_rows_keep_their_lines_across_pieces(on_executors):
     assert "1.234" in result.warnings(ODD)["own_expectation"]
 
 
-def test_the_driver_replaces_what_spark_wrote_and_history_stays(spark, on_executors, tmp_path):
-    folder, first = on_executors
+def test_a_new_delivery_replaces_the_rows_and_history_stays(spark, in_pieces, tmp_path):
+    folder, first = in_pieces
     shutil.copytree(folder / "lake", tmp_path / "lake")
     deliver(tmp_path, ODD, {"facilities.csv": FACILITIES, "balances.csv": HEADER + month(1, 7)})
     deliver(tmp_path, ODD, {"cashflows.csv": "facility_id,date,kind,amount\n"})
@@ -113,8 +113,7 @@ def test_the_driver_replaces_what_spark_wrote_and_history_stays(spark, on_execut
     assert second.rows("balances", ODD, "drawn") == [(7,)] * 3
     assert second.table("rejected_facilities", ODD).empty
     lake = open_lake(second.conf)
-    delta = spark.read.format("delta")
-    assert delta.load(lake.location(BALANCES)).count() == 3 + 6
+    assert lake.read(BALANCES, {}).count() == 3 + 6
     assert lake.read(BALANCES, {}, 0).count() == len(first.table("balances"))
 
 
@@ -152,28 +151,6 @@ def test_facilities_with_a_stored_history_cannot_be_dropped(spark, tmp_path):
     assert len(result.table("facilities")) == 3
 
 
-def test_files_at_a_uri_are_listed_and_read_through_hadoop(spark, tmp_path, monkeypatch):
-    """Then a month is added, against stored keys that are too many for the driver."""
-    balances = HEADER + "".join(month(number) for number in range(1, 7))
-    deliver(tmp_path, ODD, {"facilities.csv": FACILITIES, "[h]/b,1.csv": balances, "[h]/x.md": "?"})
-    own = {"path": f"file://{tmp_path}/in/{ODD}", "mode": "add", "max_rejected": 0.5}
-    settings = {ODD: {**own, "tables": {"balances": {"files": "*/b*.csv"}}}}
-    monkeypatch.setattr(limits, "HEAD_BYTES", 100)
-    assert len(Ingested(tmp_path, settings).table("balances", ODD)) == 18
-    deliver(tmp_path, ODD, {"[h]/b2.csv": HEADER + month(7, 5, ["001", "002", "003", "004"])})
-    result = Ingested(tmp_path, settings)
-    assert f"  {ODD}: 3 balances" in result.said
-    assert len(result.table("balances", ODD)) == 21
-    assert result.rows("quarantine", ODD, "source_file", "source_line") == [("[h]/b2.csv", 5)]
-
-
-def test_a_lake_at_a_uri_takes_a_delivery_with_drivers(spark, tmp_path):
-    deliver(tmp_path, ODD, {"facilities.csv": "facility_id,obligor_id,segment,ltv\n1,A,x,0.5\n"})
-    assert Ingested(tmp_path, {ODD: {}}, lake=f"file://{tmp_path}/lake").error is None
-    rows = DeltaTable(tmp_path / "lake" / "facilities").to_pyarrow_dataset().to_table().to_pylist()
-    assert [(row["bank_id"], row["ltv"]) for row in rows] == [(ODD, "0.5")]
-
-
 def test_a_facility_that_lost_a_row_is_visibly_excluded(spark, tmp_path):
     late = (
         (month(2) + month(3)).replace(",0\n", ",90\n").replace("003,2024-03,100", "003,2024-03,x")
@@ -187,15 +164,10 @@ def test_a_facility_that_lost_a_row_is_visibly_excluded(spark, tmp_path):
     assert excluded == [("001", None), ("002", None), ("003", "rejected_rows")]
 
 
-def test_at_a_uri_a_large_local_file_is_opened_directly_and_a_huge_one_refused(
-    spark, tmp_path, monkeypatch
-):
+def test_a_file_uri_is_a_path_whose_files_have_no_limit(spark, tmp_path, monkeypatch):
     deliver(tmp_path, ODD, {"facilities.csv": FACILITIES})
-    settings = {ODD: {"path": f"file://{tmp_path}/in/{ODD}"}}
-    monkeypatch.setattr(limits, "HEAD_BYTES", 10)
     monkeypatch.setattr(limits, "MAX_REMOTE_BYTES", 20)
-    assert "the limit for one file at a URI" in Ingested(tmp_path, settings).refusal(ODD)
-    monkeypatch.setattr(limits, "MAX_FETCHED_LOCAL_BYTES", 10)
-    direct = Ingested(tmp_path, settings)
-    assert direct.error is None
-    assert len(direct.table("facilities")) == 3
+    result = Ingested(
+        tmp_path, {ODD: {"path": f"file://{tmp_path}/in/{ODD}"}}, lake=f"file://{tmp_path}/lake"
+    )
+    assert len(result.table("facilities")) == 3
