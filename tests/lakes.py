@@ -4,6 +4,9 @@ import datetime as dt
 
 import pandas as pd
 
+from creditlake.engines.choice import choose_engine
+from creditlake.engines.settings import SparkSettings
+from creditlake.lake.access import Lake
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import _record, _set_status, new_run_id, open_lake
@@ -16,6 +19,10 @@ def configure(folder, banks=("alpha",), as_of="2024-12-31", **settings):
         banks = {bank: {"path": f"in/{bank}"} for bank in banks}
     given = {"lake": "lake", "as_of": as_of, "banks": banks, **settings}
     return Configuration.parsed(given, folder, "the test's configuration")
+
+
+def lake_at(root):
+    return Lake(str(root), choose_engine(SparkSettings()))
 
 
 def store_inputs(conf, bank, **frames):

@@ -11,8 +11,14 @@ import datetime as dt
 
 import pendulum
 from airflow.providers.standard.hooks.subprocess import SubprocessHook
-from airflow.sdk import DAG, BaseOperator, Context, CronTriggerTimetable, Param, chain, task
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk import DAG, BaseOperator, Context, Param, chain, task
+
+try:
+    from airflow.sdk import CronTriggerTimetable
+    from airflow.sdk.exceptions import AirflowFailException
+except ImportError:  # where early releases of Airflow 3 have them
+    from airflow.exceptions import AirflowFailException
+    from airflow.timetables.trigger import CronTriggerTimetable
 
 # `creditlake dag CONF` prints this file with these four filled in. Airflow does not import
 # creditlake: the command starts it, in an environment of its own.

@@ -45,12 +45,11 @@ ENVIRONMENT = {
     "PYSPARK_PYTHON": sys.executable,
 }
 
+_FILLED = ("quarantine", "episodes", "leq_observations", "parameters", "loss_distribution")
 # What these hold is about the run and the files, not about the book.
 _BOOKKEEPING = {
     "delivered_files",
     "job_status",
-    "quality_results",
-    "reconciliation",
     "runs",
     "warnings",
 }
@@ -107,13 +106,13 @@ def succeed(command, log, env=ENVIRONMENT):
     return text(log)
 
 
-def wait_for(event, process, log):
+def wait_for(event, process, log, every=0.05):
     """What `event` returns once that is true, which must be while `process` runs."""
     deadline = time.monotonic() + PATIENCE
     while not (found := event()):
         assert process.poll() is None, tail(log)
         assert time.monotonic() < deadline, tail(log)
-        time.sleep(0.05)
+        time.sleep(every)
     return found
 
 
@@ -125,13 +124,13 @@ def tail(log):
     return f"{log} ends:\n{text(log)[-4000:]}"
 
 
-def read_table(folder, name):
+def read_table(folder, name, version=None):
     """Through delta-rs, whichever engine wrote it."""
-    return Lake(str(folder), Embedded(SparkSettings())).fetch(all_tables()[name], {})
+    return Lake(str(folder), Embedded(SparkSettings())).fetch(all_tables()[name], {}, version)
 
 
-def assert_same_tables(lake, expected_lake):
-    for name in ("quarantine", "episodes", "leq_observations", "parameters", "loss_distribution"):
+def assert_same_tables(lake, expected_lake, filled=_FILLED):
+    for name in filled:
         assert len(read_table(expected_lake, name)), name
     for name in sorted(set(all_tables()) - _BOOKKEEPING):
         found, expected = (_comparable(folder, name) for folder in (lake, expected_lake))
@@ -143,6 +142,8 @@ def assert_same_tables(lake, expected_lake):
 
 def _comparable(folder, name):
     columns = all_tables()[name].stored_columns
-    kept = [c for c in columns if c.type != "timestamp" and not re.search("run_id$", c.name)]
+    kept = [
+        c for c in columns if c.type != "timestamp" and not re.search("(run|delivery)_id$", c.name)
+    ]
     order = [c.name for c in sorted(kept, key=lambda column: column.type == "double")]
     return read_table(folder, name)[order].sort_values(order, ignore_index=True)

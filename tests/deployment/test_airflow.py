@@ -4,9 +4,7 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import filelock
 import pytest
@@ -16,7 +14,6 @@ from tests.deployment.books import (
     CREDITLAKE,
     ENVIRONMENT,
     PATIENCE,
-    ROOT,
     read_table,
     started,
     succeed,
@@ -25,10 +22,10 @@ from tests.deployment.books import (
     wait_for,
     write_conf,
 )
+from tests.deployment.environments import environment_of
 
 pytestmark = [pytest.mark.deployment, pytest.mark.spark]
 
-CONSTRAINTS = Path(__file__).with_name("airflow-constraints.txt")
 EXPOSURES = "obligor_id,ead,pd,lgd\na,1000,0.1,0.5\nb,2000,0.02,0.25\n"
 BAD_EXPOSURES = EXPOSURES.replace("0.02", "2")
 TRIGGER = """
@@ -45,18 +42,13 @@ with open("outcome.json", "w") as file:
 """
 
 
-@pytest.fixture(scope="module")
-def airflow(tmp_path_factory):
-    """The environment's bin folder, and a home with a new database. The first is kept for later."""
-    venv, home = ROOT / ".venv-airflow", tmp_path_factory.mktemp("airflow")
-    installed = venv / CONSTRAINTS.name
-    if not installed.exists() or installed.read_text() != CONSTRAINTS.read_text():
-        succeed([sys.executable, "-m", "venv", "--clear", venv], home / "install.log")
-        install = [venv / "bin/python", "-m", "pip", "install", "--no-compile", "--no-deps"]
-        succeed([*install, "--requirement", CONSTRAINTS], home / "install.log")
-        shutil.copy(CONSTRAINTS, installed)
-    succeed([venv / "bin/airflow", "db", "migrate"], home / "migrate.log", environment(home))
-    return venv / "bin", home
+@pytest.fixture(scope="module", params=["airflow-3.0", "airflow-3.3"])
+def airflow(request, tmp_path_factory):
+    """The environment's bin folder, and a home with a new database."""
+    home = tmp_path_factory.mktemp("airflow")
+    programs = environment_of(request.param, home / "install.log")
+    succeed([programs / "airflow", "db", "migrate"], home / "migrate.log", environment(home))
+    return programs, home
 
 
 def environment(home):
@@ -108,7 +100,7 @@ def story(airflow, banks, tmp_path_factory):
     """December's figures meet a busy lake and a bad delivery. Then November's are made up for."""
     home = tmp_path_factory.mktemp("story")
     sent = {"alpha": banks["alpha"], "gamma": send(home / "gamma", BAD_EXPOSURES)}
-    deployment = Deployment(airflow, home, write_conf(home, sent, lock_wait_seconds=0))
+    deployment = Deployment(airflow, home, write_conf(home, sent, lock_wait_seconds=0, spark={}))
     (home / "lake").mkdir()
     other_run = filelock.FileLock(home / "lake/_lock")
     with other_run, deployment.running("2025-01-05T06:00:00+00:00") as process:
@@ -116,7 +108,7 @@ def story(airflow, banks, tmp_path_factory):
         wait_for(lambda: "is still using the lake" in text(log), process, log)
         other_run.release()
     january = deployment.outcome()
-    write_conf(home, {"gamma": send(home / "gamma", EXPOSURES)})
+    write_conf(home, {"gamma": send(home / "gamma", EXPOSURES)}, spark={})
     return home / "lake", january, deployment.run("2024-12-05T06:00:00+00:00")
 
 
@@ -158,7 +150,7 @@ def test_a_run_for_an_earlier_month_adds_that_month_and_leaves_the_later(story):
 
 @pytest.mark.parametrize("exposures", [BAD_EXPOSURES, ""], ids=["quality gate", "empty file"])
 def test_a_refusal_that_leaves_no_bank_is_not_retried(airflow, tmp_path, exposures):
-    conf = write_conf(tmp_path, {"gamma": send(tmp_path / "gamma", exposures)})
+    conf = write_conf(tmp_path, {"gamma": send(tmp_path / "gamma", exposures)}, spark={})
     state, tasks = Deployment(airflow, tmp_path, conf).run(None, as_of="2024-06-30")
     assert (state, tasks.pop("ingest")) == ("failed", ["failed", 1])
     assert {state for state, _ in tasks.values()} == {"upstream_failed"}

@@ -3,14 +3,13 @@
 import ast
 import importlib.metadata
 import re
+import shutil
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
-from creditlake.pipeline.jobs import NEEDS
-from tests.deployment.books import ENVIRONMENT, QUICK_JVM, ROOT, SPARK_BIN, read_table, succeed
+from tests.deployment.books import ENVIRONMENT, ROOT, SPARK_BIN, read_table, succeed
 
 pytestmark = pytest.mark.deployment
 
@@ -106,11 +105,23 @@ def test_the_starter_and_the_dag_come_with_it(site, tmp_path):
     assert "with DAG(" in succeed([command(site), "dag", "conf.yaml"], tmp_path / "dag.log", AWAY)
 
 
-@pytest.mark.spark
-def test_the_demo_runs(site, tmp_path):
-    where = [site.parents[2] / "bin/python", "-c", "import creditlake; print(creditlake.__file__)"]
-    assert Path(succeed(where, tmp_path / "where.log", AWAY).strip()).is_relative_to(site)
-    env = {**AWAY, "JAVA_TOOL_OPTIONS": QUICK_JVM.replace("-XX:+UseSerialGC", "")}
-    assert "SYNTHETIC" in succeed([command(site), "demo"], tmp_path / "demo.log", env)
-    runs = read_table(tmp_path / "demo/lake", "runs")
-    assert set(zip(runs["job"], runs["status"], strict=True)) == {(job, "done") for job in NEEDS}
+def test_in_a_clean_environment_without_java_the_mortgages_book_gives_its_figures(
+    built, shared, tmp_path
+):
+    log, venv = tmp_path / "install.log", tmp_path / "venv"
+    succeed([sys.executable, "-m", "venv", "--without-pip", venv], log)
+    pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python", "install", "--no-compile"]
+    succeed([*pip, "--constraint", ROOT / "constraints.txt", next(built.glob("*.whl"))], log, AWAY)
+    for file in (shared / "books/mortgages").iterdir():
+        shutil.copyfile(file, tmp_path / file.name)
+    env = {**AWAY, "PATH": str(venv / "bin"), "JAVA_HOME": ""}
+    succeed([venv / "bin/creditlake", "run", "conf.yaml"], tmp_path / "run.log", env)
+    shutil.rmtree(venv)
+
+    outcomes = read_table(tmp_path / "lake", "episodes")["outcome"].value_counts().to_dict()
+    assert outcomes == {"cured": 18, "written_off": 12, "closed": 4, "open": 1}
+    lgd = read_table(tmp_path / "lake", "parameters").query(
+        "parameter == 'lgd' and method == 'mean'"
+    )
+    assert lgd["value"].tolist() == pytest.approx([0.176255] * 4, abs=5e-7)
+    assert list(tmp_path.glob("lake/_reports/*.html"))

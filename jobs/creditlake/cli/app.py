@@ -23,6 +23,8 @@ app = typer.Typer(
     epilog="Exit status: 0 done, 2 configuration or file refused, 3 quality gate failed, 1 other.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
     pretty_exceptions_enable=False,
 )
 

@@ -1,4 +1,4 @@
-"""`creditlake check`: what can be known of a configuration without Java, and without writing."""
+"""`creditlake check`: what can be known of a configuration without an engine, or writing."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def check(
         bool, typer.Option("--show", help="Print every setting but `spark`, defaults filled in.")
     ] = False,
 ) -> None:
-    """Check a configuration. Needs no Java, and writes nothing."""
+    """Check a configuration. It writes nothing."""
     import yaml
 
     from creditlake.pipeline.configuration import load_configuration

@@ -9,7 +9,7 @@ from creditlake.cli.run import run
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("demo"),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path("demo"),
 ) -> None:
     """Write a synthetic book of three banks with its conf.yaml, then run it."""
     from creditlake.demo import write_demo

@@ -27,7 +27,7 @@ def explain(
     form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.text,
     as_of: AsOf = None,
 ) -> None:
-    """Show why a facility defaulted or cured, and each flow behind its LGD. Needs no Java."""
+    """Show why a facility defaulted or cured, and each flow behind its LGD."""
     from creditlake.pipeline.configuration import load_configuration
 
     settings = load_configuration(conf, as_of)

@@ -13,7 +13,7 @@ from creditlake.errors import ConfigurationError
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path(),
     bank: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A bank's name. May be repeated.")
     ] = None,

@@ -14,7 +14,7 @@ def repeat(
     conf: Conf,
     run_id: Annotated[
         str | None,
-        typer.Argument(metavar="[RUN_ID]", help="From `runs`. Without it, the current results."),
+        typer.Argument(metavar="RUN_ID", help="From `runs`. Without it, the current results."),
     ] = None,
     into: Annotated[
         str | None,

@@ -28,7 +28,7 @@ def sql(
     form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
     as_of: AsOf = None,
 ) -> None:
-    """Query the lake's tables. Needs no Java, and cannot write."""
+    """Query the lake's tables. It cannot write."""
     from creditlake.lake.sql_reader import Reader
     from creditlake.pipeline.configuration import load_configuration
     from creditlake.tools.printing import WRITERS

@@ -6,12 +6,15 @@ import atexit
 import hashlib
 import os
 import re
+import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from filelock import FileLock
 
 from creditlake.engines.connect_client import connect_session, environment
 from creditlake.engines.memory_guard import MemoryGuard
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _FOR_EVER = 2**31 - 1
+_PREFIX = "creditlake-engine-"
 _lock = threading.Lock()
 _servers: list[Server] = []
 """The one server, once for each of its users."""
@@ -30,7 +34,7 @@ class Server:
     def __init__(self) -> None:
         self._stack = ExitStack()
         with ExitStack() as stack:
-            self.folder = Path(stack.enter_context(_private_folder()))
+            self.folder = stack.enter_context(_private_folder())
             self.memory = MemoryGuard()
             self.spark = self._start(stack)
             stack.enter_context(self.memory.watching(self.spark.interruptAll))
@@ -102,8 +106,16 @@ def shared_server() -> Iterator[Server]:
                 server.stop()
 
 
-def _private_folder() -> tempfile.TemporaryDirectory[str]:
+@contextmanager
+def _private_folder() -> Iterator[Path]:
     """For spills and checkpoints, under a path that Sail does not misread."""
     is_plain = re.fullmatch(r"[\w./-]+", tempfile.gettempdir(), re.ASCII)
-    parent = None if is_plain else "/tmp"
-    return tempfile.TemporaryDirectory(prefix="creditlake-", dir=parent, ignore_cleanup_errors=True)
+    parent = Path(tempfile.gettempdir() if is_plain else "/tmp")
+    # A killed run leaves its folder, with banks' rows in it, and its lock free.
+    for mark in parent.glob(f"{_PREFIX}*/in-use"):
+        with suppress(OSError), FileLock(mark.with_name("lock"), timeout=0):
+            shutil.rmtree(mark.parent)
+    folder = tempfile.TemporaryDirectory("", _PREFIX, parent, ignore_cleanup_errors=True)
+    with folder as name, FileLock(Path(name, "lock"), thread_local=False):
+        Path(name, "in-use").touch()
+        yield Path(name)

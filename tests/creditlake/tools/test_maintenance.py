@@ -2,23 +2,21 @@
 
 import os
 import time
-from dataclasses import replace
 
 import pandas as pd
 import pytest
 from deltalake import DeltaTable
 
 from creditlake import CreditlakeError
-from creditlake.lake.access import Lake
 from creditlake.lake.format import LAKE_FORMAT
 from creditlake.pipeline.ingest.tables.history import EXPOSURES
 from creditlake.pipeline.ingest.tables.quality import PENDING_WRITES
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.runner import _now, _record, open_lake
 from creditlake.runtime.run import Run
-from creditlake.tools.maintain.plan import carry_out, plan_maintenance
+from creditlake.tools.maintain.plan import plan_maintenance
 from tests.commands import creditlake
-from tests.lakes import configure
+from tests.lakes import configure, lake_at
 
 ODD = "O'Brien & Co é%"
 DAY = 86_400
@@ -57,7 +55,7 @@ def contents(folder):
 def lake(tmp_path):
     """The runs `old` and `other` read version 1, and `new` reads the odd bank's correction."""
     (tmp_path / "conf.yaml").write_text("lake: lake\nas_of: 2024-12-31\nbanks: {b: {path: b}}")
-    lake = Lake(str(tmp_path / "lake"), None)
+    lake = lake_at(tmp_path / "lake")
     lake.append(LAKE_FORMAT, pd.DataFrame([{"format_version": 1, "package_version": "0"}]))
     lake.append(EXPOSURES, exposures(ODD, 1))
     lake.append(EXPOSURES, exposures("beta", 7))
@@ -148,19 +146,6 @@ def aged(lake):
     return lake
 
 
-def test_a_year_old_version_is_still_read_by_both_engines(aged, spark):
-    for lake in (aged, Lake(aged.folder.as_uri(), lambda: spark)):
-        assert eads(lake, ODD, 1) == [1]
-
-
-def test_both_engines_read_what_either_has_maintained(lake, spark, mounted):
-    by_uri = Lake(mounted(lake.folder), lambda: spark)
-    plan = plan_maintenance(by_uri, 0)
-    assert [run.run_id for run in plan.lost_runs] == ["old"]
-    carry_out(by_uri, replace(plan, work=[w for w in plan.work if w.table == EXPOSURES]), print)
-    assert len(DeltaTable(lake.folder / "exposures").file_uris()) == 2
-    lake.append(EXPOSURES, exposures(ODD, 4))
-    for _ in range(2):
-        carry_out(lake, plan_maintenance(lake, 0), print)
-    assert len(list(lake.folder.glob("exposures/[!_]*/*.parquet"))) == 2
-    assert eads(lake, ODD) == eads(by_uri, ODD) == [2, 3, 4]
+def test_a_year_old_version_is_still_read(aged, spark):
+    assert eads(aged, ODD, 1) == [1]
+    assert [row.ead for row in aged.read(EXPOSURES, {"bank_id": [ODD]}, 1).collect()] == [1]

@@ -139,15 +139,14 @@ APART = [
 
 
 @pytest.mark.parametrize(
-    ("scheme", "cases", "expected"),
+    ("cases", "expected"),
     [
-        ("", SAME, ("identical", 5, 0)),
-        ("", SAME + NEAR, ("rounding", 6, 0)),
-        ("", SAME + NEAR + APART, ("different", 14, 7)),
-        pytest.param("file://", SAME + NEAR + APART, ("different", 14, 7), marks=pytest.mark.spark),
+        (SAME, ("identical", 5, 0)),
+        (SAME + NEAR, ("rounding", 6, 0)),
+        (SAME + NEAR + APART, ("different", 14, 7)),
     ],
 )
-def test_both_engines_count_each_row_that_differs(request, tmp_path, scheme, cases, expected):
+def test_each_row_that_differs_is_counted(spark, tmp_path, cases, expected):
     stamps = {"as_of": dt.date(2024, 12, 31), "scenario": "base", "bank_id": "alpha"}
     for side in (0, 1):
         rows = [
@@ -158,8 +157,7 @@ def test_both_engines_count_each_row_that_differs(request, tmp_path, scheme, cas
         rows.append(stamps | {"scenario": "other", "value": float(side)})
         version = pa.Table.from_pylist(rows, PORTFOLIO_RISK.arrow_schema())
         write_deltalake(tmp_path / PORTFOLIO_RISK.name, version, mode="overwrite")
-    lake = open_lake(configure(tmp_path, lake=f"{scheme}{tmp_path}"))
-    spark = scheme and request.getfixturevalue("spark")
+    lake = open_lake(configure(tmp_path, lake=str(tmp_path)))
     then, now = (Slice(lake, PORTFOLIO_RISK, {"scenario": ["base"]}, side) for side in (0, 1))
-    found = compare(then, now, lambda: spark)
+    found = compare(then, now, spark)
     assert (found.outcome, found.rows, found.differing) == expected

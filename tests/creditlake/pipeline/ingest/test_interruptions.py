@@ -33,7 +33,7 @@ KILLER = """
 import os, signal, sys
 from pathlib import Path
 import creditchecks.gate
-from creditlake.lake import Lake
+from creditlake.lake.access import Lake
 from tests.creditlake.pipeline.ingest.test_interruptions import BANKS, Ingested
 
 write = Lake._write

@@ -14,7 +14,7 @@ from creditlake.pipeline.ingest.sources.files import open_file
 from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.pipeline.ingest.terms import terms_of
 from tests.deliveries import Ingested
-from tests.lakes import configure
+from tests.lakes import configure, lake_at
 
 SERIES = Table(
     "series",
@@ -31,7 +31,7 @@ SERIES = Table(
 
 
 def read_series(path, columns):
-    conf, storage = configure(path.parent), Storage(None)
+    conf, storage = configure(path.parent), Storage(lake_at(path.parent).engine)
     conf.banks["alpha"].tables["series"] = SentTable.model_validate({"columns": columns})
     terms = terms_of(conf, "alpha", Input(SERIES, (Between("value", 0),)))
     file = open_file(storage, storage.entry(str(path)), path.name, terms, False)
