@@ -66,7 +66,9 @@ def keys(node, definitions, path):
         is_plain = "default" in child and not isinstance(child["default"], dict)
         yield f"key {key}"
         if is_plain:
-            yield f"default {key}: {json.dumps(child['default'])}"
+            value = child["default"]
+            is_whole = isinstance(value, float) and value.is_integer()
+            yield f"default {key}: {json.dumps(int(value) if is_whole else value)}"
         yield from keys(child, definitions, key)
     for part in ("items", "additionalProperties"):
         if isinstance(node.get(part), dict):

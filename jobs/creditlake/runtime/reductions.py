@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -34,11 +35,9 @@ class Slice:
 def reduce_rows(query: str, slices: Mapping[str, Slice], spark: "SparkSession") -> pd.DataFrame:
     """Run Spark SQL in which `{name}` stands for each of `slices`."""
     views = {name: f"creditlake_{uuid.uuid4().hex}" for name in slices}
-    try:
+    with ExitStack() as made:
         for name, part in slices.items():
             rows = part.lake.read(part.table, part.where, part.version)
             (rows.limit(0) if part.version is None else rows).createTempView(views[name])
+            made.callback(spark.catalog.dropTempView, views[name])
         return spark.sql(query.format(**views)).toArrow().to_pandas(date_as_object=False)
-    finally:
-        for view in views.values():
-            spark.catalog.dropTempView(view)

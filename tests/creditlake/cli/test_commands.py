@@ -77,7 +77,7 @@ def test_check_names_each_bank_whose_headers_would_be_refused(conf):
     [
         ("polcy: {}", "did you mean 'policy'"),
         ("spark: {master: 'locl[2]'}", "is no master"),
-        ("spark: {master: 'sc://127.0.0.1'}", "Spark Connect is not supported"),
+        ("spark: {master: 'sc://127.0.0.1'}", "Give it as spark.remote"),
         ("spark: {conf: {fs.s3a.endpoint: x}}", "spark.hadoop.fs.s3a.endpoint"),
         ("spark: {catalog: credit risk}", "is no database name"),
     ],

@@ -37,7 +37,7 @@ def reduce_book(
     def task(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         banks: dict[str, list[Any]] = {}
         for rows in _gathered(batches):
-            for bank, own in rows.groupby("bank_id"):
+            for bank, own in rows.sort_values("obligor_id").groupby("bank_id"):
                 found = [reducer.reduce(own) for reducer in wanted]
                 banks[bank] = merged([banks[bank], found]) if bank in banks else found
         for bank, found in banks.items():
@@ -45,8 +45,11 @@ def reduce_book(
 
     tasks = min(cores, _MOST_TASKS)
     parts = defaultdict(list)
-    reduced = obligors.coalesce(tasks).mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
-    for bank, summaries in reduced.collect():
+    # The same obligors meet in the same order each time, so that even the rounding repeats.
+    reduced = obligors.repartition(tasks, "obligor_id").mapInPandas(
+        task, "bank_id string, summaries binary"
+    )  # type: ignore[arg-type]
+    for bank, summaries in sorted(reduced.collect()):
         parts[bank].append(pickle.loads(summaries))
     books = {bank: merged(parts[bank]) for bank in sorted(parts)}
     if books:

@@ -34,7 +34,7 @@ def read_series(path, columns):
     conf, storage = configure(path.parent), Storage(lake_at(path.parent).engine)
     conf.banks["alpha"].tables["series"] = SentTable.model_validate({"columns": columns})
     terms = terms_of(conf, "alpha", Input(SERIES, (Between("value", 0),)))
-    file = open_file(storage, storage.entry(str(path)), path.name, terms, False)
+    file = open_file(storage, storage.entry(str(path)), path.name, terms)
     (checked,) = PieceReader(pieces_of(file, 10**9)[0], None)
     assert not checked.held.any()
     return checked.rows.select(SERIES.names[1:]).to_pandas()
