@@ -19,7 +19,7 @@ from creditchecks._rules import (
     as_mask,
     unreadable,
 )
-from creditchecks._structure import KeyRule, Readable, Refers, Unique, WellFormed
+from creditchecks._structure import KeyRule, NoErrorValue, Readable, Refers, Unique, WellFormed
 
 __all__ = [
     "Between",
@@ -27,6 +27,7 @@ __all__ = [
     "InCurrency",
     "KeyRule",
     "Matches",
+    "NoErrorValue",
     "NoneOf",
     "NotBelow",
     "OneOf",

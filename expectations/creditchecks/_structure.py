@@ -53,6 +53,26 @@ class WellFormed(Readable):
 
 
 @dataclass(frozen=True)
+class NoErrorValue(Readable):
+    """No label or driver is what a failed formula leaves. Numbers and dates have their own rule."""
+
+    column: str = ""
+    kind: str = ""
+
+    @property
+    def fault(self) -> str:
+        return "a cell holds a spreadsheet's error, such as #REF!"
+
+    @property
+    def mark(self) -> str:
+        return unreadable("#")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ()
+
+
+@dataclass(frozen=True)
 class KeyRule(Rule):
     """A rule that takes other rows to judge. The job marks those that break it in `mark`."""
 

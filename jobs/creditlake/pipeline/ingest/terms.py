@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from creditchecks import (
     InCurrency,
     KeyRule,
+    NoErrorValue,
     Readable,
     Refers,
     Required,
@@ -79,7 +80,10 @@ class Terms:
     @property
     def fingerprint(self) -> str:
         settings = self.settings.model_dump_json(exclude={"files"}, exclude_defaults=True)
-        return digest(settings, self.currency, [rule.reason for rule in self.rules])
+        # Release 0.1.0 lacked this rule. Files that were added one by one may overlap, and must
+        # not be read again together for its sake.
+        rules = [rule for rule in self.rules if not (self.adds and isinstance(rule, NoErrorValue))]
+        return digest(settings, self.currency, [rule.reason for rule in rules])
 
     @property
     def parents(self) -> set[str]:
@@ -150,7 +154,7 @@ def _inherited(own: ValueFormat, wider: ValueFormat, kind: type[ValueFormat]) ->
 
 def _declared_rules(sent: Input, currency: str) -> list[Rule]:
     """Types, required values and the key, as the table declares them."""
-    rules: list[Rule] = [WellFormed()]
+    rules: list[Rule] = [WellFormed(), NoErrorValue()]
     for column in sent.table.columns:
         if column.name in sent.money:
             rules.append(Readable(column.name, f"an amount in {currency}"))

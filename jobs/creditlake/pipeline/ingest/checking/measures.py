@@ -67,6 +67,9 @@ def _reading(load: Load) -> Iterator[Measure]:
         f"{where}.columns, and list the others in {where}.ignore."
     )
     yield Measure("a column is not read", "ignored_columns", len(ignored), 0, message)
+    if remarks := [remark for file in load.files for remark in file.layout.remarks]:
+        message = " ".join(remarks[:8])
+        yield Measure("a sheet is no plain table", "workbook_layout", len(remarks), 0, message)
     if assumed := list(dict.fromkeys(load.assumptions)):
         yield Measure(
             "a format is assumed", "assumed_format", len(assumed), 0, " ".join(assumed[:3])

@@ -17,14 +17,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from creditchecks import OneOf, Rule, as_mask, unreadable
+from creditchecks import NoErrorValue, OneOf, Rule, as_mask, unreadable
 from creditlake.engines.file_systems import task_file_system
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.parsing.dates import month_ends
 from creditlake.pipeline.ingest.parsing.line_sets import LineSet
 from creditlake.pipeline.ingest.parsing.styles import Question, Styles
-from creditlake.pipeline.ingest.parsing.values import PADDING, ColumnReader
+from creditlake.pipeline.ingest.parsing.values import PADDING, ColumnReader, error_values
 from creditlake.pipeline.ingest.settings import SentColumn
 from creditlake.pipeline.ingest.sources.delimited import Batch, SplitInsideQuotes, Splitter
 from creditlake.pipeline.ingest.sources.encodings import line_blocks
@@ -188,6 +188,7 @@ class PieceReader:
             columns[declared.name] = pa.nulls(count, declared.type)
             columns[unreadable(declared.name)] = nothing
         columns |= {c: nothing for rule in terms.rules for c in rule.columns if c not in columns}
+        columns[errors := NoErrorValue().mark] = nothing
         is_sound = batch.malformed.is_null()
         for reader in readers:
             name = reader.name
@@ -200,6 +201,9 @@ class PieceReader:
             columns[name], wrong = reader.read(sent)
             if reader.type != "driver":
                 columns[unreadable(name)] = wrong
+            is_label = reader.type in ("string", "driver")
+            if is_label and (failed := error_values(columns[name])) is not None:
+                columns[errors] = pc.coalesce(columns[errors], failed)
         columns |= {name: month_ends(columns[name]) for name in source.month_end}
         columns |= {name: columns[name].fill_null(code) for name, code in source.if_blank.items()}
         for rule in terms.key_rules:

@@ -23,6 +23,15 @@ EMPTY_VALUES = (
 PADDING = " \t\r\n\0\x1a\xa0\u2007\u202f\u3000\u200b\ufeff"
 _YES, _NO = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
+_ERROR_VALUE = r"^#(¡?[\p{Lu}/0]{3,}!|¿?\p{Lu}{3,}\?|N/[ADB]|NV|GETTING_DATA|#{2,})$"
+
+
+def error_values(labels: pa.Array) -> pa.Array | None:
+    """Those that a failed formula left, in any language; None if there are none."""
+    if not pc.any(pc.starts_with(labels, "#")).as_py():
+        return None
+    return pc.if_else(pc.match_substring_regex(labels, _ERROR_VALUE), labels, None)
+
 
 @dataclass(frozen=True)
 class ColumnReader:

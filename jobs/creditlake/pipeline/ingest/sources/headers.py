@@ -23,6 +23,8 @@ class Layout:
 
     constants: Mapping[str, str | None]
     ignored: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    """What was made of a workbook's merged cells, hidden rows and totals."""
 
     @property
     def names(self) -> list[str]:

@@ -2,40 +2,53 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import io
 import itertools
-import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.ingest.sources.cell_values import cell_text, numbered_day
 from creditlake.pipeline.ingest.sources.delimited import Batch
 from creditlake.pipeline.ingest.sources.headers import Layout, best_header, check_titles, lay_out
 from creditlake.pipeline.ingest.terms import Terms
 
-_UNCALCULATED = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
-_CELL = re.compile(rb'<c [^>]*?r="(\w+)"[^>]*>')
+if TYPE_CHECKING:
+    from creditlake.pipeline.ingest.sources.sheet_structure import Area, Structure
+
+_STRICT = b"purl.oclc.org/ooxml/officeDocument"
 
 
 def read_workbook(content: bytes, terms: Terms, file: str) -> tuple[Layout, Batch]:
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
+
+    from creditlake.pipeline.ingest.sources.sheet_structure import structure_of
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             _check_size(archive, file)
             warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheet, layout, skip = _find_sheet(book, terms, file)
-            _check_calculated(archive, sheet, file)
-            return layout, _cells(sheet, layout, skip, terms, file)
+            if _STRICT in archive.read("_rels/.rels"):
+                raise FileRefusedError(
+                    f"{file} is a Strict Open XML spreadsheet. Save it as an Excel workbook."
+                )
+            reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
+            reader.read()
+            sheet, layout, skip = _find_sheet(reader.wb, terms, file)
+            paths = reader.parser.workbook_part_name, sheet._worksheet_path
+            structure = structure_of(archive, *paths, skip + 1)
+            _check_sound(structure, layout, file)
+            cells = _Cells(sheet, structure, layout, skip, terms)
+            batch = cells.read(file)
+            return replace(layout, remarks=tuple(f"{file}: {r}" for r in cells.remarks())), batch
     except FileRefusedError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part raises
@@ -67,7 +80,7 @@ def _find_sheet(book: Any, terms: Terms, file: str) -> tuple[Any, Layout, int]:
     for sheet in sheets:
         sheet.reset_dimensions()  # some writers state them wrongly, which would drop rows
         top = itertools.islice(sheet.iter_rows(), limits.MAX_TITLE_ROWS + 1)
-        rows = [[_text(cell, False) or "" for cell in row] for row in top] or [[]]
+        rows = [[cell_text(cell, False) or "" for cell in row] for row in top] or [[]]
         score, place = (0, -1) if terms.settings.header else best_header(rows, terms)
         try:
             layout = lay_out(terms.settings.header or rows[place], terms, file)
@@ -77,76 +90,111 @@ def _find_sheet(book: Any, terms: Terms, file: str) -> tuple[Any, Layout, int]:
             faults.append((score, fault))
     if not found:
         raise max(faults, key=lambda fault: fault[0])[1]
-    if len(found) > 1:
-        titles = " and ".join(repr(sheet.title) for sheet, _, _ in found)
+    shown = [one for one in found if named or one[0].sheet_state == "visible"]
+    if not shown:
+        raise FileRefusedError(
+            f"{file}: only the hidden sheet {found[0][0].title!r} fits {terms.name}, and it may be "
+            f"an old copy. To read it, name it in {terms.where}.sheet."
+        )
+    if len(shown) > 1:
+        titles = " and ".join(repr(sheet.title) for sheet, _, _ in shown)
         raise FileRefusedError(
             f"{file}: the sheets {titles} all fit {terms.name}. Name one in {terms.where}.sheet, "
             "or send each as a file of its own."
         )
-    return found[0]
+    return shown[0]
 
 
-def _check_calculated(archive: zipfile.ZipFile, sheet: Any, file: str) -> None:
-    """A program can write a formula without its value, which would be read as blank."""
-    with archive.open(sheet._worksheet_path) as part:
-        text = b""
-        while chunk := part.read(limits.BLOCK_BYTES):
-            text = text[-10_000:] + chunk
-            for found in _UNCALCULATED.finditer(text):
-                cell = _CELL.match(text, max(text.rfind(b"<c ", 0, found.start()), 0))
-                if cell and b't="str"' not in cell[0]:  # else its value is the empty text
-                    raise FileRefusedError(
-                        f"{file}: the formula in {cell[1].decode()} was never calculated. Open "
-                        "the workbook in a spreadsheet program and save it."
-                    )
+def _check_sound(structure: Structure, layout: Layout, file: str) -> None:
+    remedy = "Open the workbook in a spreadsheet program, recalculate it and save it."
+    for area in structure.uncalculated:
+        if _is_read(area, layout):
+            raise FileRefusedError(f"{file}: the formula in {area} was never calculated. {remedy}")
+    if structure.misplaced:
+        raise FileRefusedError(
+            f"{file}: the cell {structure.misplaced} is stored twice or out of order. {remedy}"
+        )
 
 
-def _cells(sheet: Any, layout: Layout, skip: int, terms: Terms, file: str) -> Batch:
-    types = {column.name: column.type for column in terms.input.table.columns}
-    texts = {
-        place
-        for name, place in layout.sources.items()
-        if types.get(name, "double") not in ("double", "long") or terms.column(name).text
-    }
-    width, parts, lines = len(layout.headers), [], []
+def _is_read(area: Area, layout: Layout) -> bool:
+    return any(area.left <= place <= area.right for place in layout.sources.values())
 
-    def filled() -> Iterator[list[str | None]]:
-        for line, row in enumerate(sheet.iter_rows(min_row=skip + 1), skip + 1):
+
+class _Cells:
+    """The rows under the header, as a person who looks at the sheet would take them."""
+
+    def __init__(
+        self, sheet: Any, structure: Structure, layout: Layout, skip: int, terms: Terms
+    ) -> None:
+        types = {column.name: column.type for column in terms.input.table.columns}
+        self._sheet, self._skip, self._width = sheet, skip, len(layout.headers)
+        self._epoch, self._hidden = sheet.parent.epoch, structure.hidden_rows
+        places = layout.sources.items()
+        self._days = {
+            place
+            for name, place in places
+            if types.get(name, "date") == "date" and terms.column(name).date_format == "excel"
+        }
+        self._texts = self._days | {
+            place
+            for name, place in places
+            if types.get(name, "double") not in ("double", "long") or terms.column(name).text
+        }
+        self._merged, self._totals = (
+            [area for area in areas if area.top > skip and _is_read(area, layout)]
+            for areas in (structure.merged, structure.totals)
+        )
+        self._lines: list[int] = []
+        self._filled: dict[Area, None] = {}
+
+    def read(self, file: str) -> Batch:
+        rows, parts = self._rows(file), []
+        while some := list(itertools.islice(rows, 10_000)):
+            parts.append([pa.array(column, pa.string()) for column in zip(*some, strict=True)])
+        columns = [
+            pa.chunked_array([part[place] for part in parts], pa.string()).combine_chunks()
+            for place in range(self._width)
+        ]
+        lines = np.array(self._lines, dtype=np.int64)
+        return Batch(columns, lines, pa.nulls(len(lines), pa.string()))
+
+    def remarks(self) -> Iterator[str]:
+        """What was done that the sender may not expect."""
+        across = [area for area in self._merged if area.right > area.left]
+        hidden = sorted(self._hidden.intersection(self._lines))
+        totals = sorted({area.top for area in self._totals})
+        for text, places in (
+            ("each row takes the one value of the merged cells", self._filled),
+            ("only the first column takes the value of the merged cells", across),
+            ("rows that are hidden or filtered out are read too, namely", hidden),
+            ("rows of totals are left out, namely", totals),
+        ):
+            if places:
+                more = f" and {len(places) - 5:,} more" if len(places) > 5 else ""
+                yield f"{text} {', '.join(map(str, itertools.islice(places, 5)))}{more}."
+
+    def _rows(self, file: str) -> Iterator[list[str | None]]:
+        width, totals = self._width, {area.top for area in self._totals}
+        beginning = defaultdict(list)
+        for area in (area for area in self._merged if area.left < width):
+            beginning[area.top].append(area)
+        running: dict[Area, str | None] = {}
+        for line, row in enumerate(self._sheet.iter_rows(min_row=self._skip + 1), self._skip + 1):
             if line * width > limits.MAX_WORKBOOK_CELLS:
                 raise too_large(file, f"{limits.MAX_WORKBOOK_CELLS:,} cells")
-            values = [_text(cell, place not in texts) for place, cell in enumerate(row[:width])]
-            if any(values):
-                lines.append(line)
-                yield values + [None] * (width - len(values))
-
-    rows = filled()
-    while some := list(itertools.islice(rows, 10_000)):
-        parts.append([pa.array(column, pa.string()) for column in zip(*some, strict=True)])
-    columns = [
-        pa.chunked_array([part[place] for part in parts], pa.string()).combine_chunks()
-        for place in range(width)
-    ]
-    return Batch(columns, np.array(lines, dtype=np.int64), pa.nulls(len(lines), pa.string()))
-
-
-def _text(cell: Any, is_quantity: bool) -> str | None:
-    value = cell.value
-    if value is None or isinstance(value, str):
-        return value or None
-    if isinstance(value, dt.date):
-        return f"{value.year:04}-{value.month:02}-{value.day:02}"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value).lower()
-    shown_as = cell.number_format or ""
-    is_percent = is_quantity and shown_as.endswith("%") and not shown_as.endswith("\\%")
-    if value == int(value) and abs(value) < 1e15 and not is_percent:
-        padded = not is_quantity and re.fullmatch("0+", shown_as)
-        return str(int(value)).zfill(len(padded[0]) if padded else 0)
-    if abs(value) >= 1e15:  # Excel keeps 15 digits, so an identifier this long is damaged
-        return f"{value:.14E}"
-    if not is_quantity:
-        return repr(value)
-    # Without a decimal mark, since the cell is a number whichever mark text cells use.
-    sign, digits, exponent = Decimal(repr(value)).as_tuple()
-    power = f"e{int(exponent) + 2:+}%" if is_percent else f"e{exponent}"
-    return f"{'-' * sign}{''.join(map(str, digits))}{power}"
+            values = [cell_text(c, place not in self._texts) for place, c in enumerate(row[:width])]
+            values += [None] * (width - len(values))
+            for place in self._days if self._epoch.year == 1904 else ():
+                values[place] = numbered_day(values[place], self._epoch)
+            running = {area: value for area, value in running.items() if line <= area.bottom}
+            running |= {area: values[area.left] for area in beginning.get(line, ())}
+            for area in running:  # some programs keep old values under the one that shows
+                for place in range(area.left + (line == area.top), min(area.right + 1, width)):
+                    values[place] = None
+            # A row with nothing of its own only makes the one above taller.
+            if any(values) and line not in totals:
+                for area, value in running.items():
+                    if line > area.top and value is not None:
+                        values[area.left], self._filled[area] = value, None
+                self._lines.append(line)
+                yield values
