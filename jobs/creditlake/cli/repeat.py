@@ -2,12 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import CreditlakeError
+
+if TYPE_CHECKING:
+    from creditlake.tools.repeat.rerun import Repeat
 
 
 def repeat(
@@ -43,15 +46,8 @@ def repeat(
     typer.echo(f"\nThe repeated tables are in {done.lake}. The current results are untouched.")
     outcomes = [found.outcome for _, _, found in done.verdicts]
     if "different" in outcomes:
-        releases = " and ".join(done.other_versions)
-        raise CreditlakeError(
-            f"The repeat does NOT match, in {outcomes.count('different')} of {len(lines)} tables. "
-            + (
-                f"The run was made by creditlake {releases}: install that release, and repeat."
-                if releases
-                else "A table was changed outside creditlake, or a library's version differs."
-            )
-        )
+        count = f"{outcomes.count('different')} of {len(lines)} tables"
+        raise CreditlakeError(f"The repeat does NOT match, in {count}. {_why(done)}")
     if "vacuumed" in outcomes:
         raise CreditlakeError(
             "The figures were worked out again, but some cannot be checked: what the run wrote "
@@ -59,6 +55,28 @@ def repeat(
         )
     how = "but for rounding" if "rounding" in outcomes else "exactly"
     typer.echo(f"The repeat matches {how}.")
+
+
+def _why(done: "Repeat") -> str:
+    releases, said = " and ".join(done.other_versions), []
+    if found := dict.fromkeys(one for own in done.corrected.values() for one in own):
+        said.append(f"creditlake {releases} had faults that have since been corrected.")
+    for correction in found:
+        tables = ", ".join(name for name, own in done.corrected.items() if correction in own)
+        said.append(f"\nA correction in {correction.release} can move {tables}. {correction.what}")
+    if found:
+        others = ", ".join(name for name, own in done.corrected.items() if not own)
+        said.append(
+            f"\nNo correction accounts for {others}. "
+            if others
+            else "\nSo a correction is why the run differs, unless its tables were changed. "
+        )
+    said.append(
+        f"The run was made by creditlake {releases}: install that release, and repeat."
+        if releases
+        else "A table was changed outside creditlake, or a library's version differs."
+    )
+    return "".join(said)
 
 
 _WORDS = {

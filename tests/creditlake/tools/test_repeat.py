@@ -2,6 +2,7 @@ import datetime as dt
 import json
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,9 +14,11 @@ from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.runner import open_lake, run_jobs
+from creditlake.runtime.past_runs import recorded_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.tables import RUNS
 from creditlake.tools.repeat.comparison import compare
+from creditlake.tools.repeat.corrections import CORRECTIONS, corrections_behind
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_inputs, stored
 
@@ -86,6 +89,35 @@ def test_figures_that_differ_fail_the_command(conf, first, tmp_path):
     assert done.status == 1
     assert "expected_losses 2 DIFFERENT in 1 " in " ".join(done.out.split())
     assert "made by creditlake 0.0.1: install that release" in done.err
+    assert "No correction accounts for expected_losses" in " ".join(done.err.split())
+
+
+def test_a_correction_is_named_as_the_reason_for_an_old_runs_difference(conf, first, tmp_path):
+    lake, record = open_lake(conf), stored(conf, "runs", run_id=first[1])
+    where = {"as_of": [conf.as_of], "scenario": [conf.scenario]}
+    lake.replace(PORTFOLIO_RISK, stored(conf, "portfolio_risk").assign(value=1.0), where)
+    written = json.loads(record["versions_written"].item())
+    written |= {"portfolio_risk": lake.version(PORTFOLIO_RISK)}
+    for name, release in (("old", "0.1.0"), ("later", "0.10.0")):
+        past = {"package_version": release, "versions_written": json.dumps(written)}
+        lake.append(RUNS, record.assign(run_id=name, **past))
+    old, later = (creditlake("repeat", write_conf(conf, tmp_path), n) for n in ("old", "later"))
+    assert (old.status, later.status) == (1, 1)
+    said = " ".join(old.err.split())
+    assert "A correction in 0.2.0 can move portfolio_risk. A few huge losses" in said
+    assert "a correction is why the run differs" in said
+    assert "correction" not in later.err
+
+
+def test_a_correction_holds_where_its_settings_are_used_and_in_what_reads_its_tables(conf):
+    assert {name for one in CORRECTIONS for name in one.tables} <= set(all_tables())
+    job = replace(recorded_jobs(open_lake(conf))[-1], package_version="0.1.0")
+    drivers = configure(Path(), parameters={"leq": {"method": "least_squares"}})
+    assert corrections_behind("live_parameters", job, conf, {}) == []
+    (found,) = corrections_behind("live_parameters", job, drivers, {})
+    job = replace(job, read={"live_parameters": 3})
+    assert corrections_behind("expected_losses", job, conf, {"live_parameters": [found]}) == [found]
+    assert corrections_behind("expected_losses", job, conf, {"scorecards": [found]}) == []
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
 from creditlake.tools.repeat.comparison import Verdict, compare
+from creditlake.tools.repeat.corrections import Correction, corrections_behind
 from creditlake.tools.repeat.overlay import Overlay
 from creditlake.tools.repeat.vacuumed import vacuum_explained
 
@@ -35,6 +36,9 @@ class Repeat:
     verdicts: list[tuple[PastJob, Table, Verdict]]
     other_versions: list[str]
     """The releases, other than this one, that made the past figures."""
+
+    corrected: dict[str, list[Correction]]
+    """For each table that differs, the corrections since then that can have moved it."""
 
 
 def repeat_run(
@@ -63,6 +67,7 @@ def _repeat(
     target = Overlay(into or f"{conf.lake.rstrip('/')}/_repeats/{new_id}", source)
     _prepare(target.own, jobs[-1].configuration(conf))
     verdicts = []
+    corrected: dict[str, list[Correction]] = {}
     for job in jobs:
         say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
         outputs = part_of(job.job, "job").OUTPUTS
@@ -71,14 +76,18 @@ def _repeat(
         run = Run(settings, new_id, target, say, pins)
         with vacuum_explained(job):
             run_job(job.job, run)
+        earlier = dict(corrected)
         for table in outputs:
             past = job.written.get(table.name)
             if past is None and job.package_version != version("creditlake"):
                 continue  # that release may not have had the table
             then = Slice(source, table, run.own_results, past)
             now = Slice(target.own, table, run.own_results, target.own.version(table))
-            verdicts.append((job, table, compare(then, now, run.spark)))
-    return Repeat(target.root, verdicts, others)
+            verdict = compare(then, now, run.spark)
+            verdicts.append((job, table, verdict))
+            if verdict.outcome == "different":
+                corrected[table.name] = corrections_behind(table.name, job, settings, earlier)
+    return Repeat(target.root, verdicts, others, corrected)
 
 
 def _chosen(
