@@ -14,6 +14,8 @@ NUMBERS = {
     *("present_value", "days_past_due", "months_to_default", "interest_rate", "lgd", "lgd_raw"),
     *("leq", "foreclosure_share", "legal_cost_weight", "foreclosure_cost_weight"),
     *("n", "performing", "defaults", "lines", "episode"),
+    *("lgd_so_far", "projected_lgd", "cure_chance", "lgd_influence", "cure_influence"),
+    *("from_pool", "extrapolated"),
 }
 FLAGS = {
     *("cured", "complete", "rejected_rows", "already_in_default", "registered", "in_default"),

@@ -123,6 +123,8 @@ def labels(name: str, values: ArrayLike) -> NDArray[np.object_]:
 
 def several(values: Any) -> list[Any]:
     """A list of names or settings, of which one may be given bare."""
+    if hasattr(values, "to_pylist"):
+        return list(values.to_pylist())
     is_many = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     return list(values) if is_many else [values]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Floats, whole
+from creditcore._arrays import Flags, Floats, checked, whole
 from creditcore._no_estimate import NoEstimate
 from creditcore.lgd._paths import CLOSED, CURED, WORKING, WRITTEN_OFF
 from creditcore.lgd._tally import WorkoutTally
@@ -131,6 +131,7 @@ class Development:
 
     def forwards(self, episodes: Floats, loss: Floats) -> tuple[Floats, Floats]:
         """The episodes and the loss in each state as each age begins, given those that join."""
+        episodes, loss = checked("episodes", episodes), checked("loss", loss)
         chance, kept, added = self.rates
         count, total = np.zeros((2, len(chance) + 1, 4))
         for age in range(len(chance)):

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Floats
+from creditcore._arrays import Floats, whole
 from creditcore._frames import table
 from creditcore.lgd._paths import CURED, Steps, sums_by
 from creditcore.lgd._sample import counted
@@ -62,5 +62,5 @@ class WorkoutTally:
     def up_to(self, ages: int) -> Self:
         """With so many ages, the added ones empty."""
         arrays = [getattr(self, each.name) for each in fields(self)]
-        more = ages - len(self.episodes)
+        more = whole("ages", ages, len(self.episodes)) - len(self.episodes)
         return type(self)(*(np.concatenate([a, np.zeros((more, *a.shape[1:]))]) for a in arrays))

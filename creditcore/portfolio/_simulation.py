@@ -26,7 +26,7 @@ from creditcore._arrays import (
     settle,
     whole,
 )
-from creditcore._values import label, labels
+from creditcore._values import label, labels, several
 from creditcore.portfolio._contributions import Contributions
 from creditcore.portfolio._dependence import Gaussian
 from creditcore.portfolio._distribution import Checks, CoarseGridWarning, LossDistribution, tranche
@@ -118,12 +118,13 @@ class SectorSimulation:
 
     def __post_init__(self) -> None:
         given = by_sector(self.correlation)
+        sectors = self.sectors if isinstance(self.sectors, str) else several(self.sectors)
         for value in given.values() if isinstance(given, Mapping) else [given]:
             Gaussian(value)
         settle(
             self,
             correlation=given,
-            sectors=tuple(map(label, self.sectors)),
+            sectors=tuple(map(label, sectors)),
             scenarios=whole("scenarios", self.scenarios),
             seed=whole("seed", self.seed),
         )

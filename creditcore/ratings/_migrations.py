@@ -12,7 +12,7 @@ import pandas as pd
 
 from creditcore._arrays import checked, whole
 from creditcore._frames import table
-from creditcore._values import label, label_codes, several
+from creditcore._values import label, label_codes, labels, several
 from creditcore.ratings._backtests import monotonicity_test
 from creditcore.ratings._default_rates import jeffreys_interval, one_year_pd
 
@@ -117,7 +117,11 @@ def grade_pds(
     rows = rows.assign(defaults=rows["n"] * (rows["to_rating"] == DEFAULTED))
     totals = rows.groupby("rating")[["n", "defaults"]].sum()
     seen = {label(grade): grade for grade in totals.index}
-    ranked = [seen[grade] for grade in map(label, grades) if grade in seen]
+    ranked = [
+        seen[grade]
+        for grade in labels("grades", list(grades) if isinstance(grades, str) else grades)
+        if grade in seen
+    ]
     totals = totals.loc[[*ranked, *totals.index.drop(ranked)]].reset_index()
     n, defaults = totals["n"].to_numpy(), totals["defaults"].to_numpy()
     lower, upper = jeffreys_interval(defaults, n, confidence)

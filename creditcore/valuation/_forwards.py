@@ -85,7 +85,8 @@ def forward_values(
     """
     if band not in ("lognormal", "flat"):
         raise ValueError(f"band must be 'lognormal' or 'flat', not {band!r}.")
-    today, years = checked("value", value, low=0), vector("years", years, low=0)
+    horizons, years = years, vector("years", years, low=0)
+    today = checked("value", value, low=0)
 
     def term(name: str, given: Any) -> Any:
         if getattr(given, "ndim", 0) == 2:
@@ -99,6 +100,8 @@ def forward_values(
                     f"{name} may be one a value or one a horizon. Pass a frame of one column for "
                     "the first, or a list for the second."
                 )
+        if np.shape(given) == years.shape:
+            same_index(years=horizons, **{name: given})
         return given
 
     sigma = volatilities("volatility", term("volatility", volatility))

@@ -16,7 +16,7 @@ from creditlake.pipeline.parameters.lgd.models import SCORERS
 from creditlake.pipeline.parameters.lgd.scoring import score
 from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
-from creditlake.pipeline.parameters.tables.lgd import LGD_BACKTESTS, LGD_MODELS
+from creditlake.pipeline.parameters.tables.lgd import LGD_BACKTESTS, LGD_DOWNTURN, LGD_MODELS
 from creditlake.pipeline.realised.settings import LgdPolicy
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, stack
@@ -69,6 +69,13 @@ def codes(found):
 
 def selected(found):
     return found[PARAMETERS].query("selected and parameter == 'lgd'").iloc[0]
+
+
+def test_a_downturn_percentile_can_be_selected():
+    episodes = defaults(90)
+    found = estimate(episodes, downturn={"percentile": 0.9}, select="downturn")
+    assert selected(found)["value"] == sorted(episodes["lgd"])[80]
+    assert found[LGD_DOWNTURN]["basis"].item() == "percentile"
 
 
 def test_the_base_estimates_rest_on_complete_workouts():
