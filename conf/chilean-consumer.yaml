@@ -1,5 +1,6 @@
 # Consumer loans, after Cuevas Véliz, "Desafíos de la industria bancaria en la estimación de Loss
 # Given Default" (2019). Each bank also sends `recovery_accounts`, and `income` in `facilities`.
+edition: 2
 lake: lake
 as_of: 2024-12-31
 currency: CLP
@@ -30,6 +31,8 @@ policy:
 
 parameters:
   lgd:
+    incomplete: {treatment: ignore} # as in the thesis; without this, open workouts are projected
+    in_default: performing
     drivers:
       income: {transform: log}
       drawn: {transform: log}

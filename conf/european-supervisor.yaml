@@ -1,5 +1,6 @@
 # Retail books pooled in the manner of European supervisory practice. These settings were not
 # checked against the official texts, and using them is no claim of compliance.
+edition: 2
 lake: lake
 as_of: 2024-12-31
 currency: EUR
@@ -23,7 +24,8 @@ policy:
 parameters:
   lgd:
     method: mean                # weighted by the number of defaults
-    incomplete: {treatment: random, beta: 1.2}
+    incomplete: {treatment: projected}   # open workouts count, up to the horizon
+    in_default: by_age          # ELBE, and LGD in default
     downturn: {years: [2020, 2021], add_on: 0.15, min_defaults: 20}
     margin: {confidence: 0.95, data: 0.01, method: 0.005}
     select: downturn_with_margin

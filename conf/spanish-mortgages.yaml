@@ -1,5 +1,6 @@
 # Residential mortgages, after Moral Turiel and García Baena, "Estimación de la severidad de una
 # cartera de préstamos hipotecarios". The factors are theirs: estimate your own.
+edition: 2
 lake: lake
 as_of: 2024-12-31
 currency: EUR

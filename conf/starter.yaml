@@ -1,6 +1,7 @@
 # A creditlake configuration. Only lake, as_of and banks are required. Paths start from this
 # file's folder, or are URIs. After each change, run: creditlake check conf.yaml
 
+edition: 2                      # whose defaults hold; an upgrade never changes them
 lake: lake                      # each Delta table is at <lake>/<table name>
 as_of: 2024-12-31               # the reporting date; --as-of overrides it
 
@@ -42,9 +43,16 @@ banks:
 #   leq:
 #     horizon_months: 12
 
+# parameters:
+#   pd: {method: arrears}       # from roll rates between bands of days past due
+#   lgd:
+#     incomplete: {treatment: projected}  # unfinished workouts are taken to their end
+#     in_default: by_age        # a loan in default loses what those of its age went on to
+
 # portfolio:
 #   levels: [0.95, 0.99, 0.999] # of VaR and expected shortfall
 #   models:
+#     gaussian: {kind: gaussian}  # the lake's own correlation, or else Basel's
 #     independent: {kind: independent}
 #     gumbel: {kind: gumbel, alpha: 1.1}
 

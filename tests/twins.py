@@ -5,6 +5,7 @@ import datetime as dt
 import math
 import random
 from collections import defaultdict
+from itertools import pairwise
 
 import pandas as pd
 
@@ -302,6 +303,25 @@ class Twin:
                 "performing": performing,
                 "defaults": defaults,
             }
+
+    def roll_counts(self):
+        def band(row):
+            return max(d for d in (0, 1, 30, 60, 90, 120, 150, 180) if d <= row["days_past_due"])
+
+        counts = defaultdict(int)
+        for name, rows in self.rows.items():
+            for before, row in [] if name in self.rejected else pairwise(rows):
+                if any(e["default_date"] == row["date"] for e in self.by_facility[name]):
+                    move = "default", None
+                elif self.in_default(name, row["date"]):
+                    continue
+                elif row["status"] in ("written_off", "closed"):
+                    move = "closed", None
+                else:
+                    move = "performing", band(row)
+                counts[self.facilities[name]["segment"], row["date"], band(before), *move] += 1
+        names = ["segment", "month", "from_days", "outcome", "to_days", "n"]
+        return [dict(zip(names, [*key, n], strict=True)) for key, n in counts.items()]
 
     def live_book(self, month):
         for name, rows in self.rows.items():

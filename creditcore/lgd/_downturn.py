@@ -76,12 +76,13 @@ def downturn_lgd(
         raise ValueError("Give the downturn's years or a percentile, not both.")
     yearly = yearly_lgd(episodes, estimator).astype({"lgd": float})
     long_run = fit(episodes, estimator)
+    is_projected = estimator is not None and estimator.incomplete == "projected"
     if percentile is None:
         own = episodes[np.isin(_years(episodes), chosen)]
-        # A projection says little of its own year, so only complete workouts are evidence of one.
-        observed = replace(fit(own, estimator), n=int(flag(own, "complete")[counted(own)].sum()))
+        observed = fit(own, estimator)
+        if is_projected and observed.n:  # a projection is no evidence of its own year
+            observed = replace(observed, n=int(flag(own, "complete")[counted(own)].sum()))
     else:
-        is_projected = estimator is not None and estimator.incomplete == "projected"
         ranked = LgdEstimator(statistic="median", incomplete="projected") if is_projected else None
         losses = Sample.of(episodes, ranked or LgdEstimator()).lgd
         observed = _percentile(losses, fraction("percentile", percentile), confidence)

@@ -1,6 +1,7 @@
 """PD from monthly roll rates between bands of days past due, with closing as a rival exit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from creditcore._cycle import Error
 from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
 from creditcore._panel import coded, month_numbers
-from creditcore.ratings._default_rates import Rate, jeffreys_interval, pd_over
+from creditcore.ratings._default_rates import Rate, jeffreys_interval
 from creditcore.ratings._few_defaults import most_prudent_pds
 
 ARREARS_BANDS = (0, 1, 30, 60, 90, 120, 150, 180)
@@ -46,10 +47,14 @@ class RollRates:
     _confidence: float = 0.9
 
     @property
+    def defaults(self) -> int:
+        return int(self.yearly[..., _DEFAULT].sum())
+
+    @property
     def is_seen(self) -> np.ndarray:
         return np.asarray(self.counts.sum(axis=1) > 0)
 
-    @property
+    @cached_property
     def matrix(self) -> Floats:
         rates = self.counts[self._stand_in] / self.counts[self._stand_in].sum(axis=1, keepdims=True)
         rates *= 1 - self.prudence
@@ -108,7 +113,7 @@ class RollRates:
         start, n = mix / mix.sum(), int(own[mix > 0].sum())
         value = self._in_a_year(start)
         if self.prudence:
-            defaults, months = self.yearly[..., _DEFAULT].sum(), own.sum()
+            defaults, months = self.defaults, own.sum()
             least = jeffreys_interval(defaults, months, self._confidence)[0] * months
             plain, most = (replace(self, prudence=p) for p in (0, self._most_prudence))
             lower = float(plain._in_a_year(start) * least / max(defaults, 1))
@@ -166,8 +171,10 @@ def fit_roll_rates(
     `to_days`. A late band with under 30 moves makes up that number from the `pools`, in turn.
 
     With under `few_defaults` defaults, or a PD of zero, every band's chance of default is raised
-    by what takes the segment's own rate to `most_prudent_pds`, at the confidence `prudence`.
+    by what takes the PD of the history to `most_prudent_pds`, at the confidence `prudence`.
     """
+    from scipy.optimize import brentq
+
     yearly, confidence = _by_year(rolls), fraction("confidence", confidence)
     few, prudence = whole("few_defaults", few_defaults, 0), fraction("prudence", prudence)
     correlation, counts = number("correlation", correlation, 0, 0.99), yearly.sum(axis=0)
@@ -178,14 +185,21 @@ def fit_roll_rates(
         lacking = np.maximum(_THIN - counts.sum(axis=1), 0) * (np.arange(_BANDS) > 0)
         counts = counts + np.minimum(lacking / np.maximum(lent.sum(axis=1), 1), 1)[:, None] * lent
     plain = RollRates(yearly, counts, _confidence=confidence)
-    defaults, months = int(yearly[..., _DEFAULT].sum()), float(yearly.sum())
+    defaults, months = plain.defaults, float(yearly.sum())
     if defaults >= few and plain._where(np.eye(_BANDS), 12)[-1, :, _DEFAULT].all():
         return plain
 
+    mix = yearly.sum(axis=(0, 2)) / months
+
     def added(level: float) -> float:
-        bound = most_prudent_pds(months / 12 + defaults, defaults, level, correlation)
-        seen = defaults / months
-        return max(float(pd_over(1, bound)[0]) - seen, 1e-12) / max(1 - seen, 1e-12)
+        bound = float(most_prudent_pds(months / 12 + defaults, defaults, level, correlation)[0])
+
+        def excess(chance: float) -> float:
+            return replace(plain, prudence=chance)._in_a_year(mix) - bound
+
+        # What is borrowed can reach the bound by itself. No band may be left at zero even then.
+        least = bound / 1200
+        return least if excess(least) >= 0 else 1.0 if excess(1) <= 0 else brentq(excess, least, 1)
 
     return replace(plain, prudence=added(prudence), _most_prudence=added((1 + confidence) / 2))
 

@@ -14,7 +14,7 @@ from creditlake.lake.declarations import POOLED, Table
 from creditlake.lake.selections import Selection
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
-from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
+from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES, PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.location import report_location
 from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
@@ -62,7 +62,11 @@ def _figures(written: Written) -> Iterator[tuple[str, pd.DataFrame]]:
     key = "".join(f"; {mark}: {meaning}" for mark, meaning in _MARKS.items() if mark in used)
     yield f"Parameters, with 90% intervals{key}", _parameters(chosen)
     yield "Banks that stand apart from the others", _outliers(written(BANK_COMPARISON))
-    yield "One-year loss of the performing book, all banks", _losses(written(PORTFOLIO_RISK))
+    title = [
+        "One-year loss of the performing book, all banks",
+        w.dependence(written(DEPENDENCE_ESTIMATES)),
+    ]
+    yield "\n".join(filter(None, title)), _losses(written(PORTFOLIO_RISK))
     yield "Loan values, all banks", _loans(written(VALUATION_TOTALS))
 
 
@@ -95,7 +99,8 @@ def _parameters(rows: pd.DataFrame) -> pd.DataFrame:
 def _mark(row: Any) -> str:
     if row.method in ("assumed", "pooled"):
         return str(row.method[0])
-    return "m" if row.parameter == "pd" and row.method not in ("observed", "long_run") else ""
+    is_model = row.method not in ("observed", "long_run", "arrears")
+    return "m" if row.parameter == "pd" and is_model else ""
 
 
 def _outliers(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from creditlake.demo.book import MONTHS, simulate_bank
+from creditlake.runtime.editions import LATEST
 
 _BANKS = {"alder": (900, 0.8), "birch": (700, 1.0), "cedar": (500, 1.4)}
 
@@ -25,6 +26,7 @@ def start_demo() -> Demo:
         for seed, (name, (count, riskiness)) in enumerate(_BANKS.items())
     }
     settings = {
+        "edition": LATEST,
         "lake": "lake",
         "as_of": MONTHS[-1].date(),
         "currency": "EUR",

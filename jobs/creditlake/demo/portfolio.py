@@ -6,9 +6,13 @@ from creditlake.demo.plan import Demo
 def add_portfolio(demo: Demo) -> None:
     demo.settings["portfolio"] = {
         "models": {
+            "gaussian": {
+                "kind": "gaussian",
+                "contributions": True,
+                "nth_to_default": [25, 50, 100],
+            },
             "independent": {"kind": "independent"},
-            "gumbel": {"kind": "gumbel", "alpha": 1.1, "contributions": True},
-            "gaussian": {"kind": "gaussian", "estimate": True, "nth_to_default": [25, 50, 100]},
+            "gumbel": {"kind": "gumbel", "alpha": 1.1},
             "creditrisk_plus": {"kind": "creditrisk_plus", "volatility": 0.7, "specific": 0.1},
             "monte_carlo": {
                 "kind": "monte_carlo",

@@ -4,10 +4,11 @@ import inspect
 from pathlib import Path
 from typing import Any
 
-from pydantic import create_model
+from pydantic import create_model, model_validator
 
 from creditlake.pipeline.jobs import NEEDS, part_of
 from creditlake.pipeline.strict_yaml import read_yaml
+from creditlake.runtime.editions import LATEST, with_defaults
 
 
 def _settings_of_all_jobs() -> Any:
@@ -22,7 +23,16 @@ def _settings_of_all_jobs() -> Any:
 
 
 class Configuration(_settings_of_all_jobs()):  # type: ignore[misc]
-    pass
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_its_edition(cls, given: Any) -> Any:
+        edition = given.get("edition", 1) if isinstance(given, dict) else 1
+        if str(edition) not in map(str, range(1, LATEST + 1)):
+            raise ValueError(
+                f"edition must be a whole number from 1 to {LATEST}, not {edition!r}. A later one "
+                "needs a later creditlake."
+            )
+        return with_defaults(given, int(edition))
 
 
 def load_configuration(path: Path, as_of: str | None = None) -> Configuration:

@@ -9,17 +9,19 @@ import shutil
 import pandas as pd
 import pytest
 
-from creditlake.pipeline.configuration import load_configuration
+from creditlake.errors import ConfigurationError
+from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.runner import run_jobs
+from creditlake.pipeline.strict_yaml import read_yaml
 from tests.lakes import stored
 
 
-def run_book(shared, name, folder):
+def run_book(shared, name, folder, **changes):
     for file in (shared / "books" / name).iterdir():
         shutil.copyfile(file, folder / file.name)
-    conf = load_configuration(folder / "conf.yaml")
+    conf = Configuration.parsed(read_yaml(folder / "conf.yaml") | changes, folder, name)
     run_jobs(conf)
     return conf
 
@@ -88,6 +90,21 @@ def test_the_cards_distribution_has_the_mean_of_its_performing_facilities(cards)
     assert means.set_index("model")["value"].to_dict() == pytest.approx(
         {"independent": performing, "gumbel": performing}, rel=1e-8
     )
+
+
+def test_six_months_of_cards_give_a_named_reason_and_no_lgd(spark, shared, tmp_path):
+    with pytest.raises(ConfigurationError, match=r"(?s)assumptions\.cards\.lgd.*no_finished_loss"):
+        run_book(shared, "cards", tmp_path, edition=2, assumptions={})
+
+
+def test_mortgages_at_the_end_of_2011_beside_what_they_came_to(mortgages, shared, tmp_path):
+    conf = run_book(shared, "mortgages", tmp_path, edition=2, as_of="2011-12-31")
+    found, then = estimates(conf, "lgd", "mortgage").loc["mean"], stored(conf, "episodes")
+    later = stored(mortgages, "episodes").merge(then[["facility_id", "default_date"]])
+    figures = then["lgd"][then["complete"]].mean(), *found[["value", "lower", "upper"]]
+    # These stand in docs/validation.md.
+    assert (len(later), later["lgd"].mean()) == pytest.approx((25, 0.173), abs=5e-4)
+    assert figures == pytest.approx((0.141, 0.157, 0.026, 0.287), abs=5e-4)
 
 
 def test_running_twice_changes_no_figure_and_duplicates_no_row(mortgages):

@@ -45,6 +45,8 @@ def account_of(conf, facility, balances, flows):
         episodes=workout_lgd(found, paid, conf.as_of, terms),
         observations=frame("leq_observations"),
         obligor_defaults=frame("obligor_defaults"),
+        projections=frame("lgd_projections"),
+        periods=frame("recovery_periods"),
         live=frame("live_parameters"),
         quarantined=frame("quarantine"),
     )

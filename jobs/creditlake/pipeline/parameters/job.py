@@ -13,10 +13,16 @@ from pyspark.sql.pandas.functions import pandas_udf
 
 from creditcore.ead import exposure_at_default
 from creditlake.pipeline.parameters import leq, lgd, pd
+from creditlake.pipeline.parameters.lgd import in_default
 from creditlake.pipeline.parameters.selection import select_estimates
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS, PARAMETERS
-from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES, LIVE_BOOK
+from creditlake.pipeline.realised.tables.defaults import (
+    DEFAULT_COUNTS,
+    EPISODES,
+    LIVE_BOOK,
+    arrears_band,
+)
 from creditlake.runtime.run import NothingToDo, Run
 from creditlake.runtime.udfs import stack
 
@@ -35,10 +41,13 @@ def execute(run: Run[Settings]) -> None:
     parameters = select_estimates(run, stack([found.rows for found in estimates]), cells)
     run.write(PARAMETERS, parameters)
 
+    live = live.withColumn("arrears_band", F.when(~F.col("in_default"), arrears_band()))
     live = _with_selected(run, live, parameters)
     for found in estimates:
         live = found.score(live)
-    run.write(LIVE_PARAMETERS, _with_exposure(live))
+    live = in_default.by_age(run, _with_exposure(live), parameters)
+    run.write(LIVE_PARAMETERS, live.select(*LIVE_PARAMETERS.names))
+    in_default.compare_editions(run, parameters)
 
 
 def _with_selected(run: Run[Settings], live: DataFrame, parameters: pandas.DataFrame) -> DataFrame:
@@ -60,4 +69,4 @@ def _with_exposure(live: DataFrame) -> DataFrame:
 
     ead = pandas_udf(exposure, "double")("drawn", "credit_limit", "leq")  # type: ignore[call-overload]
     certain = F.when(F.col("in_default"), 1.0).otherwise(F.col("pd"))
-    return live.withColumns({"pd": certain, "ead": ead}).select(*LIVE_PARAMETERS.names)
+    return live.withColumns({"pd": certain, "ead": ead})

@@ -29,6 +29,9 @@ def select_estimates(
     """`estimates` with the `assumed` and `pooled` rows added, and one row selected a cell."""
     rows: list[dict[str, Any]] = estimates.reindex(columns=PARAMETERS.names).to_dict("records")
     rows = [row for row in rows if pd.notna(row["value"])]
+    for row in rows:
+        widest = row["includes"] if pd.notna(row["includes"]) else "sampling"
+        row["includes"] = widest if pd.notna(row["lower"]) or pd.notna(row["upper"]) else None
     own = {(r["bank_id"], r["segment"], r["parameter"]): r for r in rows if r["selected"]}
     cells = live_cells | {(row["bank_id"], row["segment"]) for row in rows}
     segments = {segment for _, segment in cells} - {POOLED}

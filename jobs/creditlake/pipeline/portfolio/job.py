@@ -18,9 +18,10 @@ from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
 from creditlake.pipeline.portfolio.estimates import estimate_dependence
 from creditlake.pipeline.portfolio.facilities import irb_capital, with_discounted_loss
+from creditlake.pipeline.portfolio.headline import compare_headlines
 from creditlake.pipeline.portfolio.labels import checked_sectors, warn_of_unclassed
 from creditlake.pipeline.portfolio.measures import read_off
-from creditlake.pipeline.portfolio.methods import Method, method_for
+from creditlake.pipeline.portfolio.methods import Method, OneFactor, method_for
 from creditlake.pipeline.portfolio.reduce import Reducer, Summaries, reduce_book
 from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.runtime.run import Run
@@ -34,7 +35,7 @@ _FEWEST_IN_TAIL = 50
 def execute(run: Run[Settings]) -> None:
     settings = run.conf.portfolio
     book = read_book(run)
-    sectors, estimated = checked_sectors(run, book), estimate_dependence(run)
+    sectors, estimated = checked_sectors(run, book), estimate_dependence(run, book)
     methods = {}
     for name, model in settings.models.items():
         with _reporting(run, name, POOLED):
@@ -60,15 +61,17 @@ def execute(run: Run[Settings]) -> None:
         facilities[tables.IRB_CAPITAL] = irb_capital(run, book)
     # The executors write these while the driver solves the models.
     with run.meanwhile(*(partial(run.write, *each) for each in facilities.items())):
-        totals = _write_measures(run, methods, books)
+        totals, risk = _write_measures(run, methods, books)
+    if books and run.conf.is_superseded("portfolio.models"):
+        compare_headlines(run, book, books[POOLED][methods["gumbel"].reducer], risk)
     if totals:
         write_contributions(run, book, obligors, totals)
 
 
 def _write_measures(
     run: Run[Settings], methods: Mapping[str, Method], books: Mapping[str, Summaries]
-) -> list[Totals]:
-    """Solve each model for each book. Returns the totals that are to be shared out."""
+) -> tuple[list[Totals], pd.DataFrame]:
+    """Solve each model for each book. Returns the totals to share out, and `portfolio_risk`."""
     found: defaultdict[Table, list[pd.DataFrame]] = defaultdict(list)
     totals = []
     for name, method in methods.items():
@@ -84,7 +87,7 @@ def _write_measures(
     for table, parts in found.items():
         if not (stacked := stack(parts)).empty:
             run.write(table, stacked)
-    return totals
+    return totals, stack(found[tables.PORTFOLIO_RISK])
 
 
 def _solve(
@@ -97,7 +100,11 @@ def _solve(
         return rows, None
     level = settings.contribution_level
     figures = losses.std, losses.quantile(level), losses.expected_shortfall(level)
-    return rows, Totals(POOLED, name, method.contributor(summary), *figures)
+    tail = None
+    needs_tail = settings.allocation == "euler" or run.conf.is_superseded("portfolio.allocation")
+    if needs_tail and isinstance(method, OneFactor):
+        tail = method.tail_contributor(summary, level, figures[1])
+    return rows, Totals(POOLED, name, method.contributor(summary), tail, *figures)
 
 
 def _check_scenarios(run: Run[Settings], name: str, scenarios: int) -> None:

@@ -15,6 +15,7 @@ from creditlake.pipeline.portfolio.book import SEPARATOR
 from creditlake.pipeline.portfolio.reduce import Reducer
 
 Contributor: TypeAlias = Callable[[pd.DataFrame], core.Contributions]
+TailContributor: TypeAlias = Callable[[pd.DataFrame], core.TailLosses]
 COPULAS: dict[str, type[core.Gumbel | core.Clayton | core.Frank]] = {
     "gumbel": core.Gumbel,
     "clayton": core.Clayton,
@@ -59,7 +60,7 @@ def method_for(
                 )
             )
     is_beta = model.severity.kind == "beta"
-    return _Conditioned(
+    return OneFactor(
         _Losses(model.unit, model.rounding, is_beta),
         estimated or _dependence(model),
         core.BetaSeverity(model.severity.concentration) if is_beta else None,
@@ -110,7 +111,7 @@ class _Losses:
 
 
 @dataclass(frozen=True)
-class _Conditioned:
+class OneFactor:
     reducer: _Losses
     dependence: core.Dependence
     severity: core.BetaSeverity | None = None
@@ -125,8 +126,14 @@ class _Conditioned:
         allocation = core.Allocation.of(summary, self.dependence, self.severity)
         return lambda rows: allocation.contributions(rows["loss"], rows["pd"], _lgd(rows))
 
+    def tail_contributor(
+        self, summary: core.BookSummary, level: float, var: float
+    ) -> TailContributor:
+        table = core.EulerAllocation.of(summary, self.dependence, level, var, self.severity)
+        return lambda rows: table.contributions(rows["loss"], rows["pd"], _lgd(rows))
+
     def counting(self) -> Method:
-        return _Conditioned(_Losses(counts=True), self.dependence)
+        return OneFactor(_Losses(counts=True), self.dependence)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from creditlake.pipeline.parameters import settings as parameters
+from creditlake.runtime.editions import by_edition
 from creditlake.settings import Name, Section, Share
 
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -68,14 +69,16 @@ class Copula(_Conditioned):
 
 
 class Gaussian(_Conditioned):
+    """With neither key, the correlation is estimated if the history allows, and else Basel's."""
+
     kind: Literal["gaussian"]
     correlation: Correlation | None = None
     estimate: bool = False
 
     @model_validator(mode="after")
     def _one_strength(self) -> Self:
-        if (self.correlation is not None) == self.estimate:
-            raise ValueError("give exactly one of correlation and `estimate: true`.")
+        if self.correlation is not None and self.estimate:
+            raise ValueError("give correlation or `estimate: true`, not both.")
         return self
 
 
@@ -177,10 +180,10 @@ class Discounting(Section):
 
 class Portfolio(Section):
     levels: tuple[Level, ...] = Field(default=(0.95, 0.99, 0.999), min_length=1)
-    models: dict[Name, Annotated[Model, Field(discriminator="kind")]] = {
-        "independent": Extreme(kind="independent"),
-        "gumbel": Copula(kind="gumbel", alpha=1.1),
-    }
+    models: dict[Name, Annotated[Model, Field(discriminator="kind")]] = by_edition(
+        "portfolio.models"
+    )
+    allocation: Literal["covariance", "euler"] = by_edition("portfolio.allocation")
     contribution_level: Level = 0.999
     distribution_rows: int = Field(default=5000, ge=10)
     tranches: dict[Name, Tranche] = {}

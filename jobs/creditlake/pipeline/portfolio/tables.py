@@ -125,7 +125,13 @@ _PARTS = (
     Column("std", "double", "Its covariance with the portfolio's loss, over that loss's `std`."),
     Column("economic_capital", "double", "The portfolio's, shared out in proportion to `std`."),
     Column("var", "double", "expected_loss + economic_capital."),
-    Column("expected_shortfall", "double", "expected_loss + the like share of what exceeds it."),
+    Column("expected_shortfall", "double", "Its part of the portfolio's, by `allocation`."),
+    Column(
+        "allocation",
+        "string",
+        "`euler`: its mean loss in the tail. `covariance`: expected_loss + a share, like that of "
+        "`std`, of what exceeds it.",
+    ),
 )
 
 OBLIGOR_CONTRIBUTIONS = Table(
@@ -148,18 +154,17 @@ RISK_CONTRIBUTIONS = Table(
 DEPENDENCE_ESTIMATES = Table(
     "dependence_estimates",
     "result",
-    "The parameter of each model with `estimate: true`, from the pooled yearly default counts.",
+    "The parameter of each model that was given none.",
     (
         MODEL,
         Column("parameter", "string", "`alpha` or `correlation`."),
-        Column(
-            "value", "double", "The maximum likelihood estimate, which every bank's model uses."
-        ),
+        Column("value", "double", "The figure that every bank's model uses."),
         Column("lower", "double", "The lower end of its 90% likelihood interval."),
         Column("upper", "double", "The upper end."),
         Column("pd", "double", "The PD fitted along with it, which nothing else uses."),
         Column("years", "long", "The full years behind it."),
         Column("log_likelihood", "double", "Higher for the model that fits the counts better."),
+        Column("source", "string", "`history`, the pooled yearly default counts, or `basel`."),
     ),
     key=("model",),
 )

@@ -16,15 +16,9 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     sound = panel.facilities.where(~F.col("rejected_rows"))
     after_first = F.col("date") > F.col("first_month")
 
-    began = F.last_day("default_date")
-    # A register may give a cure without its date.
-    ended = F.coalesce(F.last_day("end_date"), F.when(F.col("cured"), began))
-    # A refinancing is a new default even on the new loan's first row.
-    seen = ~F.col("registered") & ~F.col("excluded").eqNullSafe("already_in_default")
-    spells = episodes.select(
-        *FACILITY, began.alias("began"), ended.alias("ended"), seen.alias("seen")
+    spells = spells_of(episodes).join(
+        sound.select(*FACILITY, "segment", "first_month"), FACILITY, "inner"
     )
-    spells = spells.join(sound.select(*FACILITY, "segment", "first_month"), FACILITY, "inner")
     inside = (F.col("date") >= F.col("began")) & ~F.coalesce(
         F.col("date") > F.col("ended"), F.lit(False)
     )
@@ -55,6 +49,18 @@ def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
     )
     # A register can run on past the balances, where nobody is known to have been at risk.
     return counts[counts["month"] <= counts["bank_id"].map(panel.last_months)]
+
+
+def spells_of(episodes: DataFrame) -> DataFrame:
+    """The first and last month of each episode, and whether its start was `seen`."""
+    began = F.last_day("default_date")
+    # A register may give a cure without its date.
+    ended = F.coalesce(F.last_day("end_date"), F.when(F.col("cured"), began))
+    # A refinancing is a new default even on the new loan's first row.
+    seen = ~F.col("registered") & ~F.col("excluded").eqNullSafe("already_in_default")
+    return episodes.select(
+        *FACILITY, began.alias("began"), ended.alias("ended"), seen.alias("seen")
+    )
 
 
 def _unbroken_months(facilities: DataFrame) -> DataFrame:

@@ -13,8 +13,15 @@ from creditlake.pipeline.realised.definitions import (
     workout_terms,
 )
 from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel
+from creditlake.pipeline.realised.projections import PATH, project
 from creditlake.pipeline.realised.settings import BASE, Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.projections import (
+    CHAIN_LADDER,
+    LGD_PROJECTIONS,
+    RECOVERY_PERIODS,
+    WORKOUT_DEVELOPMENT,
+)
 from creditlake.pipeline.realised.tables.recoveries import (
     EFFECTIVE_RECOVERY,
     LGD_POLICY_GRID,
@@ -24,7 +31,10 @@ from creditlake.pipeline.realised.variants import Variant, Variants
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import by_bucket, by_cell
 
-OUTPUTS = (EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY)
+OUTPUTS = (
+    *(EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY),
+    *(LGD_PROJECTIONS, WORKOUT_DEVELOPMENT, RECOVERY_PERIODS, CHAIN_LADDER),
+)
 
 _FOUND = (
     "bank_id string, facility_id string, obligor_id string, segment string, default_date date, "
@@ -34,11 +44,12 @@ _FOUND = (
 _SUMMARISED = (
     *("segment", "variant", "default_date", "cured", "complete", "ead", "lgd"),
     *("discounting", "cost_share", "recoveries"),
+    *("projected_lgd", "cure_chance", "state", "age_months", "finished_at"),
 )
 
 
 def write_episodes(run: Run[Settings], panel: Panel) -> DataFrame:
-    """Write `episodes`, its recovery curves and the policy grid, and return its rows."""
+    """Write `episodes`, their projections, recovery curves and policy grid, and return its rows."""
     with_flows = run.banks_with(CASHFLOWS)
     banks = sorted({*panel.last_months, *panel.registered_banks})
     for bank in sorted(set(banks) - set(with_flows)):
@@ -53,7 +64,11 @@ def write_episodes(run: Run[Settings], panel: Panel) -> DataFrame:
     episodes = every.where(F.col("variant") == BASE).select(*EPISODES.names)
     run.write(EPISODES, episodes)
 
-    counted = every.where(F.isnull("excluded")).select(*FACILITY, *_SUMMARISED)
+    projected = run.keep(project(run, every, panel.buckets))
+    run.write(
+        LGD_PROJECTIONS, projected.where(F.col("variant") == BASE).select(*LGD_PROJECTIONS.names)
+    )
+    counted = projected.where(F.isnull("excluded")).select(*FACILITY, *_SUMMARISED)
     for table, rows in by_cell(
         run, counted, [*FACILITY, "default_date"], variants.summarise
     ).items():
@@ -90,11 +105,14 @@ def _worked_out(run: Run[Settings], panel: Panel, variants: Variants) -> DataFra
         found = found.withColumn("interest_rate", F.lit(None).cast("double"))
     rejected = panel.facilities.where("suspect").select(*FACILITY, "rejected_rows")
     flows = run.read(CASHFLOWS).where(F.col("date") <= F.lit(run.conf.as_of))
+    schema = EPISODES.spark_schema(*EPISODES.names)
+    for name, kind in ({"variant": "string", "recoveries": "binary"} | PATH).items():
+        schema = schema.add(name, kind)
     return by_bucket(
         [found.join(rejected, FACILITY, "inner"), flows.join(rejected, FACILITY, "left_semi")],
         FACILITY,
         variants.work_out,
-        EPISODES.spark_schema(*EPISODES.names).add("variant", "string").add("recoveries", "binary"),
+        schema,
         panel.buckets,
     )
 

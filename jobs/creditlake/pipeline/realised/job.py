@@ -1,13 +1,15 @@
-"""The `realised` job: episodes with their LGD and LEQ, default counts, and the live book."""
+"""The `realised` job: episodes with their LGD and LEQ, monthly counts, and the live book."""
+
+from pyspark.sql import DataFrame
 
 from creditlake.pipeline.ingest.tables.history import BALANCES, DEFAULTS
-from creditlake.pipeline.realised import book, episodes, leq
-from creditlake.pipeline.realised.panel import read_panel
+from creditlake.pipeline.realised import book, episodes, leq, rolls
+from creditlake.pipeline.realised.panel import Panel, read_panel
 from creditlake.pipeline.realised.settings import Settings
-from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, LIVE_BOOK
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, LIVE_BOOK, ROLL_COUNTS
 from creditlake.runtime.run import NothingToDo, Run
 
-OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, LIVE_BOOK)
+OUTPUTS = (*episodes.OUTPUTS, *leq.OUTPUTS, DEFAULT_COUNTS, ROLL_COUNTS, LIVE_BOOK)
 
 
 def execute(run: Run[Settings]) -> None:
@@ -16,7 +18,13 @@ def execute(run: Run[Settings]) -> None:
     panel = read_panel(run)
     found = episodes.write_episodes(run, panel)
     with run.meanwhile(
-        lambda: run.write(DEFAULT_COUNTS, book.default_counts(panel, found)),
+        lambda: _write_counts(run, panel, found),
         lambda: run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end)),
     ):
         leq.write_observations(run, panel, found)
+
+
+def _write_counts(run: Run[Settings], panel: Panel, found: DataFrame) -> None:
+    counts = book.default_counts(panel, found)
+    run.write(DEFAULT_COUNTS, counts)
+    run.write(ROLL_COUNTS, rolls.roll_counts(panel, found, counts))

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from creditlake.pipeline.ingest import settings as ingest
 from creditlake.pipeline.market.settings import MarketSettings
+from creditlake.runtime.editions import EditionSettings, by_edition
 from creditlake.settings import Date, Name, Section, Share
 
 if TYPE_CHECKING:
@@ -158,14 +159,17 @@ def _as_yaml(value: Any) -> str:
 
 
 class Incomplete(Section):
-    treatment: Literal["ignore", "scaled", "random"] = "ignore"
+    treatment: Literal["ignore", "scaled", "random", "projected"] = by_edition(
+        "parameters.lgd.incomplete.treatment"
+    )
+    max_months: int | None = Field(default=None, ge=0, le=1200)
     beta: float = Field(default=1, ge=0, le=10)
     sd: float | None = Field(default=None, ge=0, le=2)
     warn_share: Share = 0.25
 
     @model_validator(mode="after")
     def _nothing_idle(self) -> Self:
-        if self.treatment == "ignore" and self.beta != 1:
+        if self.treatment in ("ignore", "projected") and self.beta != 1:
             raise ValueError("beta has no effect unless treatment is scaled or random. Set that.")
         if self.treatment != "random" and self.sd is not None:
             raise ValueError("sd has no effect unless treatment is random. Set that.")
@@ -178,6 +182,10 @@ class LgdAveraging(Section):
     method: Literal["mean", "weighted_mean", "median"] = "mean"
     incomplete: Incomplete = Incomplete()
     cures: Literal["together", "separate"] = "together"
+
+    @property
+    def is_projected(self) -> bool:
+        return self.incomplete.treatment == "projected"
 
     def estimator(self) -> "LgdEstimator":
         from creditcore.lgd import LgdEstimator
@@ -195,6 +203,6 @@ class GridEstimation(Section):
     lgd: LgdAveraging = LgdAveraging()
 
 
-class Settings(MarketSettings, ingest.Settings):
+class Settings(EditionSettings, MarketSettings, ingest.Settings):
     policy: Policy = Policy()
     parameters: GridEstimation = GridEstimation()

@@ -4,6 +4,7 @@ Variants that define default and cure alike share one detection.
 """
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,10 +18,14 @@ from creditcore.lgd import (
     discounted_flows,
     monthly_recoveries,
     recovery_curve,
+    recovery_ladder,
     workout_lgd,
+    workout_paths,
 )
+from creditcore.ratings import NoEstimate
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.realised.settings import BASE
+from creditlake.pipeline.realised.tables.projections import CHAIN_LADDER
 from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings
@@ -60,7 +65,10 @@ class Variants:
 
     @high_rates()  # the gate lets a payday loan's rate through, with a warning
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
-        """The episodes of each variant. Those of `base` carry their monthly `recoveries`."""
+        """The episodes of each variant. Those of `base` carry their monthly `recoveries`.
+
+        They carry their path too, as do the others if the grid needs their projections.
+        """
         parts: list[pd.DataFrame] = []
         for name, variant in self.named.items():
             number = self.definitions.index(variant.definition)
@@ -74,15 +82,23 @@ class Variants:
                 if name == BASE:
                     counted = discounted_flows(episodes, paid, self.as_of, terms)
                     recoveries = [row.tobytes() for row in monthly_recoveries(episodes, counted)]
+                if name == BASE or self.estimator.incomplete == "projected":
+                    episodes = workout_paths(episodes, paid, self.as_of, terms)
+                    losses = [row.tobytes() for row in episodes["losses"]]
+                    episodes["losses"] = np.array(losses, dtype=object)
                 packed = np.array(recoveries, dtype=object)
                 parts.append(episodes.assign(variant=name, recoveries=packed))
-        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+        rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+        rows = rows.reindex(columns=parts[0].columns)
+        return rows.astype({"months_seen": "Int64", "losses": object})
 
     def summarise(self, cell: Cell, episodes: pd.DataFrame) -> Findings:
         """From the episodes of every variant that are not excluded."""
         each = {name: episodes[episodes["variant"] == name] for name in self.named}
         recoveries = [np.frombuffer(packed) for packed in each[BASE]["recoveries"]]
         found = {RECOVERY_CURVES: recovery_curve(each[BASE], recoveries, self.as_of)}
+        with suppress(NoEstimate):
+            found[CHAIN_LADDER] = recovery_ladder(each[BASE], recoveries, self.as_of)
         if len(each) > 1:
             grid = pd.DataFrame(
                 {"variant": name} | self._figures(own) for name, own in each.items()
@@ -93,10 +109,12 @@ class Variants:
         return found
 
     def _figures(self, episodes: pd.DataFrame) -> dict[str, object]:
+        is_projected = self.estimator.incomplete == "projected"
+        cures = episodes["cure_chance"] if is_projected else episodes["cured"][episodes["complete"]]
         return {
             "defaults": len(episodes),
             "complete": int(episodes["complete"].sum()),
-            "cure_rate": episodes["cured"][episodes["complete"]].mean(),
+            "cure_rate": cures.mean(),
             "lgd": self.estimator.value(episodes),
             "ead": episodes["ead"].sum(),
         }

@@ -16,6 +16,7 @@ from creditlake.pipeline.report.blocks import BANK, MODEL, SEGMENT, Block, Chart
 from creditlake.pipeline.report.charts import THEME
 from creditlake.pipeline.report.results import Results
 from creditlake.pipeline.report.vega import vega_script
+from creditlake.pipeline.report.wording import HEADLINE
 
 Choices = dict[str, list[str]]
 
@@ -56,11 +57,16 @@ def _static(name: str) -> str:
 
 
 def _choices(blocks: Sequence[Block]) -> Choices:
-    """The values of each choice. The page opens on the first: a pool, or the best served model."""
+    """The values of each choice. The page opens on the first: a pool, or a model.
+
+    That is `gaussian`, the one that is calibrated, or else the best served.
+    """
     choices = {}
     for key in _CHOICE_NAMES:
         found = [name for b in blocks if key in b.by for name in b.rows[key].unique()]
         uses = {name: found.count(name) if key == MODEL else name == POOLED for name in found}
+        if key == MODEL and HEADLINE in uses:
+            uses[HEADLINE] = len(found) + 1
         if uses:
             choices[key] = [name for _, name in sorted((-n, name) for name, n in uses.items())]
     return choices

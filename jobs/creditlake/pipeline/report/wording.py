@@ -8,6 +8,9 @@ import pandas as pd
 from creditlake.lake.declarations import POOLED
 
 PARAMETERS = {"pd": "PD", "lgd": "LGD", "leq": "LEQ", "cure_rate": "Cure rate"}
+HEADLINE = "gaussian"
+"""The loss model that is shown first."""
+
 _MEASURES = {
     "expected_loss": "Expected loss",
     "std": "Std dev",
@@ -69,7 +72,22 @@ def by_model(measures: pd.DataFrame) -> pd.DataFrame:
     """`loss_measures` as text: a row for each bank and model, and a column for each measure."""
     wide = measures.pivot(index=["bank_id", "model"], columns="name", values="value")
     wide = wide[measures["name"].unique()].map(whole)
-    return wide.reset_index().rename(columns={"model": "Model"})
+    wide = wide.reset_index().sort_values(
+        "model", key=lambda names: names != HEADLINE, kind="stable"
+    )
+    return wide.rename(columns={"model": "Model"})
+
+
+def dependence(estimates: pd.DataFrame) -> str:
+    """Where each model's parameter came from, in the rows of `dependence_estimates`."""
+    sentences = []
+    for row in estimates.itertuples():
+        source = f"estimated from {row.years:.0f} years of defaults"
+        source += f" ({row.lower:.3g} to {row.upper:.3g})"
+        if row.source == "basel":
+            source = "Basel's, since the history is too short or has too few defaults"
+        sentences.append(f"The {row.parameter} of {row.model}, {row.value:.3g}, is {source}.")
+    return " ".join(sentences)
 
 
 def _digits(row: Any) -> int:

@@ -32,6 +32,8 @@ class Account:
     episodes: pd.DataFrame
     observations: pd.DataFrame
     obligor_defaults: pd.DataFrame
+    projections: pd.DataFrame
+    periods: pd.DataFrame
     live: pd.DataFrame
     quarantined: pd.DataFrame
     notice: str | None = None

@@ -21,6 +21,7 @@ from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
 from creditlake.pipeline.realised.definitions import workout_terms
 from creditlake.pipeline.realised.tables.defaults import EPISODES, OBLIGOR_DEFAULTS
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
+from creditlake.pipeline.realised.tables.projections import LGD_PROJECTIONS, RECOVERY_PERIODS
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
@@ -75,6 +76,8 @@ def _read(run: Run[Configuration], facility_id: str, bank: str | None) -> Accoun
         episodes=rows(EPISODES, **own).sort_values("default_date", ignore_index=True),
         observations=rows(LEQ_OBSERVATIONS, **lines).sort_values(["reference_date", "facility_id"]),
         obligor_defaults=rows(OBLIGOR_DEFAULTS, **obligor),
+        projections=rows(LGD_PROJECTIONS, **own),
+        periods=rows(RECOVERY_PERIODS, bank_id=[bank], segment=[facility["segment"]]),
         live=rows(LIVE_PARAMETERS, **own),
         quarantined=held.drop_duplicates(["table_name", "reason", "row"], keep="last"),
     )

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from creditlake.tools.explain.account import Account
+from creditlake.tools.explain.projection import projected
 
 Record = dict[str, Any]
 
@@ -13,6 +14,7 @@ _MONTH = ["date", "drawn", "credit_limit", "days_past_due", "past_due_amount", "
 _EPISODE = ["default_date", "end_date", "outcome", "complete", "ead", "lgd_raw", "lgd", "excluded"]
 _OBSERVATION = ["reference_date", "months_to_default", "drawn", "credit_limit", "ead", "leq", "ccf"]
 _OBSERVED = ["excluded", "facility_id", "observed_facility_id", "lines"]
+_LIVE = ["run_id", "pd", "lgd", "leq", "ead", "elbe", "lgd_in_default"]
 _EXCLUDED = {
     "rejected_rows": "the facility lost a row to quarantine",
     "already_in_default": "it was in default on its first row, so the true start is unknown",
@@ -39,7 +41,7 @@ def tell(account: Account) -> Record:
             flow | {"why": _why_uncounted(account, flow)}
             for flow in _records(account.other_flows[["date", "kind", "amount"]])
         ],
-        "live": next(iter(_records(account.live[["run_id", "pd", "lgd", "leq", "ead"]])), None),
+        "live": next(iter(_records(account.live[_LIVE])), None),
         "quarantined": _records(
             account.quarantined[["run_id", "source_file", "source_line", "reason"]]
         ),
@@ -144,10 +146,13 @@ def _episode(account: Account, number: int, episode: Record) -> Record:
     if not account.registered:
         cause = _trigger(account, months[episode["default_date"]])
     lines = _records(account.workout(number))
+    own = account.projections["default_date"] == pd.Timestamp(episode["default_date"])
+    projection = projected(_records(account.projections[own]), _records(account.periods))
     return {name: episode[name] for name in _EPISODE} | {
         "cause": cause,
         "ending": _ending(account, episode, months),
-        "use": _use(episode),
+        "use": _use(account, episode, projection),
+        "projection": projection,
         "discounting": _discounting(account, episode),
         "flows": lines,
         "recovered": sum(line["present_value"] for line in lines),
@@ -169,9 +174,13 @@ def _ending(account: Account, episode: Record, months: dict[Any, Record]) -> str
     return f"It was {outcome} on {end}."
 
 
-def _use(episode: Record) -> str:
+def _use(account: Account, episode: Record, projection: Record | None) -> str:
     if reason := episode["excluded"]:
         return f"Estimates leave it out ({reason}): {_EXCLUDED.get(reason, 'see `episodes`')}."
+    if account.conf.parameters.lgd.is_projected and projection:
+        if projection["projected_lgd"] is None:
+            return "The history is too short for an estimate that could use it."
+        return "More may come, so the estimates use its projected LGD."
     if episode["complete"]:
         return "Its workout is complete, so the estimates use it."
     return "Its workout is not complete, so this LGD is only the loss so far."

@@ -79,6 +79,12 @@ def write_story(out: TextIO, story: Record, every_month: bool) -> None:
         _say(
             out, "", f"It is in the live book, where run {live['run_id']} gave it {_listed(live)}."
         )
+        if live["elbe"] is not None:
+            _say(
+                out,
+                f"Of today's balance, {live['elbe']:.6f} is still expected to be lost (ELBE). Its "
+                f"LGD in default, for capital, is {live['lgd_in_default']:.6f}.",
+            )
     if story["quarantined"]:
         _say(out, "", "Its rows that went to quarantine, in any delivery")
         _table(out, _HELD, story["quarantined"])
@@ -101,6 +107,8 @@ def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
         shown = f"({net:,.2f})" if net < 0 else f"{net:,.2f}"
         division = f"{shown} / {episode['ead']:,.2f} (EAD)"
         _say(out, "", f"LGD = 1 - {division} = {episode['lgd_raw']:.6f}{floored}", indent="  ")
+    if episode["projection"]:
+        _say(out, "", episode["projection"]["account"], indent="  ")
     if observed := episode["leq_observations"]:
         _say(out, "", "LEQ = (EAD - drawn) / (limit - drawn), and CCF = EAD / limit", indent="  ")
         alone = all(

@@ -25,7 +25,7 @@ def test_a_level_given_twice_gives_one_row():
         ({"kind": "gumbel", "alpha": 0.5}, "from 1 .independence. to 50"),
         ({"kind": "gumbel", "alfa": 2}, "did you mean 'alpha'"),
         ({"kind": "gumble"}, "'gumbel'"),
-        ({"kind": "gaussian", "correlation": 0.1, "estimate": True}, "exactly one of correlation"),
+        ({"kind": "gaussian", "correlation": 0.1, "estimate": True}, "not both"),
         ({"kind": "gaussian", "correlation": True}, "correlation"),
         ({"kind": "independent", "rounding": "nearest"}, "needs a unit"),
         ({"kind": "independent", "rounding": "up", "unit": 5}, "'split' or 'nearest'"),

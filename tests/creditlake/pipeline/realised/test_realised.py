@@ -86,6 +86,10 @@ def test_every_table_equals_the_plain_loop_twin(conf, bank, seed):
     assert_same_rows(obligors, twin.obligors(), ["obligor_id", "default_date"])
     assert_same_rows(counts, twin.default_counts(), ["segment", "month"])
     assert_same_rows(live, twin.live_book(dt.date(2023, 1, 31)), ["facility_id"])
+    rolls = stored(conf, "roll_counts", bank_id=bank)
+    assert_same_rows(
+        rolls, twin.roll_counts(), ["segment", "month", "from_days", "outcome", "to_days"]
+    )
 
 
 def test_a_register_replaces_detection_and_is_read_as_it_stood(conf):
@@ -101,6 +105,8 @@ def test_a_register_replaces_detection_and_is_read_as_it_stood(conf):
     counts = stored(conf, "default_counts", bank_id="register")
     assert counts["defaults"].sum() == 4
     assert counts["performing"].sum() == 3 * 24 - 3 - 1
+    rolls = stored(conf, "roll_counts", bank_id="register").groupby(["from_days", "outcome"])["n"]
+    assert rolls.sum().to_dict() == {(180, "default"): 4, (180, "performing"): 3 * 24 - 8}
 
 
 def test_a_rerun_with_other_partitions_and_batches_changes_nothing(conf, spark, monkeypatch):

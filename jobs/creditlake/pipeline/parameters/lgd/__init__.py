@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from creditlake.pipeline.parameters.lgd.cell import CellEstimator
 from creditlake.pipeline.parameters.lgd.drivers import with_past_drivers
 from creditlake.pipeline.parameters.lgd.models import SCORERS
+from creditlake.pipeline.parameters.lgd.projected import check_projections, with_projections
 from creditlake.pipeline.parameters.lgd.scoring import score_live_book
 from creditlake.pipeline.parameters.selection import Estimates
 from creditlake.pipeline.parameters.settings import Settings
@@ -38,7 +39,10 @@ _UNUSED = (
 def estimate(run: Run[Settings]) -> Estimates:
     conf, settings = run.conf, run.conf.parameters.lgd
     episodes = with_past_drivers(run, run.read(EPISODES).where(F.isnull("excluded")))
-    episodes = episodes.drop(*_UNUSED)
+    episodes, are_projected = episodes.drop(*_UNUSED), check_projections(run)
+    is_old = are_projected and conf.is_superseded("parameters.lgd.incomplete.treatment")
+    if is_old or settings.is_projected:
+        episodes = with_projections(run, episodes)
     if settings.score_with:
         episodes = run.keep(episodes)
     estimator = CellEstimator(
@@ -46,6 +50,7 @@ def estimate(run: Run[Settings]) -> Estimates:
         conf.policy.lgd,
         conf.as_of,
         assumed=frozenset(name for name, own in conf.assumptions.items() if own.lgd is not None),
+        compares_editions=is_old,
     )
     found = by_cell(run, episodes, ["bank_id", "facility_id", "default_date"], estimator)
     for table in OUTPUTS:

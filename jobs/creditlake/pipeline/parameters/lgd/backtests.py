@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from creditcore.lgd import generalised_auc, stability_index, t_test
+from creditcore.lgd import as_finished, generalised_auc, stability_index, t_test
 from creditlake.pipeline.parameters.lgd.drivers import OWN_ESTIMATE, by_name
 from creditlake.pipeline.parameters.lgd.models import add_on, fit_model
 from creditlake.pipeline.parameters.settings.lgd import Backtest, LgdEstimation
@@ -16,6 +16,8 @@ def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) ->
     own = settings.backtest or Backtest()
     month = episodes["default_date"].to_numpy().astype("datetime64[M]")
     late = pd.Series(month > np.datetime64(as_of, "M") - own.months, episodes.index)
+    unfinished = episodes["state"] != "finished" if settings.is_projected else ~episodes["complete"]
+    episodes = as_finished(episodes) if settings.is_projected else episodes
     complete, realised = episodes["complete"], episodes["lgd"]
 
     found: dict[str, pd.Series] = {settings.method: pd.Series(np.nan, episodes.index)}
@@ -42,7 +44,7 @@ def backtest(episodes: pd.DataFrame, settings: LgdEstimation, as_of: dt.date) ->
             {
                 "predictor": predictor,
                 "n": after.sum(),
-                "open": (late & ~complete).sum(),
+                "open": (late & unfinished).sum(),
                 "unscored": (late & complete & ~after).sum(),
                 "predicted": predicted[after].mean(),
                 "realised": realised[after].mean(),

@@ -1,11 +1,11 @@
 """All that is estimated from the episodes of one cell, in pandas."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from creditcore.lgd import non_cure_rates, yearly_lgd
+from creditcore.lgd import as_finished, non_cure_rates, yearly_lgd
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.lgd.backtests import backtest
 from creditlake.pipeline.parameters.lgd.estimates import point_estimates
@@ -15,6 +15,7 @@ from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.pipeline.parameters.tables import lgd as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.settings import LgdPolicy
+from creditlake.runtime.editions import LATEST, differ
 from creditlake.runtime.tables import WARNINGS
 from creditlake.runtime.udfs import Cell, Findings
 
@@ -26,6 +27,8 @@ class CellEstimator:
     as_of: dt.date
     assumed: frozenset[str] = frozenset()
     """The segments whose LGD is set by judgement."""
+
+    compares_editions: bool = False
 
     def __call__(self, cell: Cell, episodes: pd.DataFrame) -> Findings:
         settings = self.settings
@@ -39,8 +42,11 @@ class CellEstimator:
         if pd.notna(settings.estimator().value(episodes)):
             found[tables.LGD_UNCERTAINTY] = uncertainty(episodes, settings)
             found[tables.LGD_SENSITIVITY] = sensitivity(episodes, settings, self.policy)
+        if self.compares_editions:
+            warnings |= self._newer(episodes)
         if settings.models:
-            found |= fit_models(episodes, settings, found[PARAMETERS], warnings)
+            losses = as_finished(episodes) if settings.is_projected else episodes
+            found |= fit_models(losses, settings, found[PARAMETERS], warnings)
         if settings.backtest:
             found[tables.LGD_BACKTESTS] = backtest(episodes, settings, self.as_of)
         # A pool would repeat what its members say.
@@ -49,11 +55,13 @@ class CellEstimator:
         return found
 
     def _open_workouts(self, episodes: pd.DataFrame) -> dict[str, str]:
+        if self.settings.is_projected:
+            return self._borrowed(episodes)
         count, incomplete = int((~episodes["complete"]).sum()), self.settings.incomplete
         if count <= incomplete.warn_share * len(episodes):
             return {}
         remedy = (
-            "Impute them under parameters.lgd.incomplete"
+            "Project or impute them under parameters.lgd.incomplete"
             if incomplete.treatment == "ignore"
             else f"The estimate leans on incomplete.beta, now {incomplete.beta:g}. Check that"
         )
@@ -62,3 +70,34 @@ class CellEstimator:
             "quick ones tend to lose less and cure more. "
             f"{remedy}, or set the segment's lgd under `assumptions`."
         }
+
+    def _borrowed(self, episodes: pd.DataFrame) -> dict[str, str]:
+        if not (points := 100 * episodes["from_pool"].mean()) > 2.5:
+            return {}
+        return {
+            "leans_on_pool": f"The bank has few old workouts, so {points:.1f} points of the "
+            "recoveries in its LGD rest on other banks'. `workout_development` shows at which ages."
+        }
+
+    def _newer(self, episodes: pd.DataFrame) -> dict[str, str]:
+        estimator, complete = self.settings.estimator(), episodes[episodes["complete"]]
+        pairs = {
+            "LGD": (
+                estimator.value(episodes),
+                replace(estimator, incomplete="projected").value(episodes),
+            ),
+            "cure rate": (complete["cured"].mean(), episodes["cure_chance"].mean()),
+        }
+        old, new = pairs["LGD"]
+        if pd.notna(old) and pd.isna(new):
+            return {
+                "edition_lgd": f"The LGD of {old:.1%} leaves out unfinished workouts. Edition "
+                f"{LATEST} gives none for so short a history: `recovery_periods` says why."
+            }
+        moved = {name: pair for name, pair in pairs.items() if differ(*pair)}
+        own, newer = (" and ".join(f"{n} {p[i]:.1%}" for n, p in moved.items()) for i in (0, 1))
+        message = (
+            f"Complete workouts give {own}. Edition {LATEST} projects the unfinished ones too, and "
+            f"gives {newer}. Set `edition: {LATEST}` to use it."
+        )
+        return {"edition_lgd": message} if moved else {}

@@ -15,6 +15,8 @@ from creditcore.lgd import (
     downturn_lgd,
     long_run_lgd,
     margin_of_conservatism,
+    projected_cure_rate,
+    projected_lgd,
 )
 from creditcore.ratings import observed_share
 from creditlake.pipeline.parameters.settings.lgd import DownturnSettings, LgdEstimation
@@ -28,7 +30,7 @@ def point_estimates(
 ) -> Findings:
     estimator, found = settings.estimator(), {}
     methods: dict[str, dict[str, Any]] = {
-        name: asdict(_fit(settings, 0.9, episodes, replace(estimator, statistic=name)))
+        name: asdict(_fit(settings, 0.9, episodes, episodes, replace(estimator, statistic=name)))
         for name in STATISTICS
     }
     if settings.downturn and pd.notna(methods[settings.method]["value"]):
@@ -39,7 +41,7 @@ def point_estimates(
         found[LGD_DOWNTURN] = pd.DataFrame([row]).drop(columns="estimate")
     if settings.margin and pd.notna(methods[settings.method]["value"]):
         two_sided = 2 * settings.margin.confidence - 1
-        bases = {"long_run": _fit(settings, two_sided, episodes, estimator)}
+        bases = {"long_run": _fit(settings, two_sided, episodes, episodes, estimator)}
         if settings.downturn:
             bases["downturn"] = _downturn(episodes, settings, settings.downturn, two_sided).estimate
         judged, margins = settings.margin.model_dump(include={"data", "method"}), []
@@ -58,28 +60,40 @@ def point_estimates(
         {"parameter": "lgd", "method": name, "selected": name == selected} | figures
         for name, figures in methods.items()
     ]
+    cures = {"projected": asdict(projected_cure_rate(episodes))} if settings.is_projected else {}
     if complete := int(episodes["complete"].sum()):
-        cures = asdict(observed_share(int(episodes["cured"].sum()), complete))
-        rows.append({"parameter": "cure_rate", "method": "observed", "selected": True} | cures)
+        cures["observed"] = asdict(observed_share(int(episodes["cured"].sum()), complete))
+    rows += [
+        {"parameter": "cure_rate", "method": name, "selected": place == 0} | figures
+        for place, (name, figures) in enumerate(cures.items())
+    ]
     return found | {PARAMETERS: pd.DataFrame(rows)}
 
 
 def _fit(
     settings: LgdEstimation,
     confidence: float,
+    whole_cell: pd.DataFrame,
     episodes: pd.DataFrame,
     estimator: LgdEstimator | None,
 ) -> Estimate:
     estimator = estimator or LgdEstimator()
     resampled = settings.interval == "bootstrap" and pd.notna(estimator.value(episodes))
-    fit = bootstrap_lgd if resampled else long_run_lgd
-    return fit(episodes, estimator, confidence, settings.uncertainty.resamples, settings.seed)
+    arguments = episodes, estimator, confidence, settings.uncertainty.resamples, settings.seed
+    if not settings.is_projected:
+        return bootstrap_lgd(*arguments) if resampled else long_run_lgd(*arguments)
+    found = projected_lgd(episodes, estimator, confidence, whole_cell)
+    if not resampled:
+        return found
+    # Resampling knows nothing of the projection or the cycle, so it may only widen the interval.
+    drawn = bootstrap_lgd(*arguments)
+    return replace(found, lower=min(found.lower, drawn.lower), upper=max(found.upper, drawn.upper))
 
 
 def _downturn(
     episodes: pd.DataFrame, settings: LgdEstimation, own: DownturnSettings, confidence: float
 ) -> Downturn:
-    fit = partial(_fit, settings, confidence)
+    fit = partial(_fit, settings, confidence, episodes)
     return downturn_lgd(
         episodes, estimator=settings.estimator(), fit=fit, confidence=confidence, **own.model_dump()
     )

@@ -47,13 +47,19 @@ def uncertainty(episodes: pd.DataFrame, settings: LgdEstimation) -> pd.DataFrame
 
 
 def sensitivity(episodes: pd.DataFrame, settings: LgdEstimation, policy: LgdPolicy) -> pd.DataFrame:
-    if not settings.sensitivity:
+    # A projection has no foreclosures or costs of its own to alter.
+    base = (
+        replace(settings.estimator(), incomplete="ignore")
+        if settings.is_projected
+        else settings.estimator()
+    )
+    if not settings.sensitivity or pd.isna(base.value(episodes)):
         return pd.DataFrame()
     own, rows = policy.model_dump(include=set(Alteration.model_fields)), []
     for name, alteration in ({BASE: Alteration()} | settings.sensitivity).items():
         altered = own | alteration.model_dump(exclude_none=True)
         for statistic in STATISTICS:
-            estimator = replace(settings.estimator(), statistic=statistic)
+            estimator = replace(base, statistic=statistic)
             found = lgd_sensitivity(
                 episodes, WorkoutTerms(**own), WorkoutTerms(**altered), estimator
             )

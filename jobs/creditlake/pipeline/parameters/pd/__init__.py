@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from creditlake.pipeline.parameters.pd import backtests, ratings, scorecards
+from creditlake.pipeline.parameters.pd.arrears import apply_arrears, estimate_arrears
 from creditlake.pipeline.parameters.pd.cohorts import cohort_starts, read_cohorts
 from creditlake.pipeline.parameters.pd.live import apply_scores, score_live_book
 from creditlake.pipeline.parameters.pd.models import RATED, Models
@@ -13,6 +14,7 @@ from creditlake.pipeline.parameters.pd.selection import check_names, select_meth
 from creditlake.pipeline.parameters.selection import Estimates
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import pd as tables
+from creditlake.pipeline.parameters.tables.arrears import ARREARS_PDS, ROLL_RATES
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
@@ -26,6 +28,8 @@ OUTPUTS = (
     tables.SCORECARD_TERMS,
     tables.PD_SCORES,
     tables.PD_BACKTESTS,
+    ROLL_RATES,
+    ARREARS_PDS,
 )
 
 
@@ -33,15 +37,17 @@ def estimate(run: Run[Settings]) -> Estimates:
     settings, monthly = run.conf.parameters.pd, run.fetch(DEFAULT_COUNTS)
     rates = segment_rates(run, monthly)
     models = _learn(run, monthly) if not monthly.empty else Models(settings)
+    arrears = estimate_arrears(run, rates)
+    rates, by_band = stack([rates, arrears.rows]), partial(apply_arrears, run, arrears.pds)
     if not settings.models:
         check_names(run, set(monthly["segment"]))
-        return Estimates(select_methods(run, rates))
+        return Estimates(select_methods(run, rates), by_band)
     scores, means = score_live_book(run, models)
     check_names(run, {*monthly["segment"], *means["segment"]})
     rows = select_methods(run, stack([rates, means]))
     if not settings.selected & set(settings.models):
-        return Estimates(rows)
-    return Estimates(rows, partial(apply_scores, run, scores, rows))
+        return Estimates(rows, by_band)
+    return Estimates(rows, lambda live: apply_scores(run, scores, rows, by_band(live)))
 
 
 def _learn(run: Run[Settings], monthly: pd.DataFrame) -> Models:

@@ -24,6 +24,7 @@ def segment_rates(run: Run[Settings], monthly: pd.DataFrame) -> pd.DataFrame:
         years.append(yearly_default_rates(months).assign(**asdict(cell)))
     if years:
         run.write(DEFAULT_RATES, stack(years))
-    return pd.DataFrame(
+    found = pd.DataFrame(
         rows, columns=["bank_id", "segment", "method", "value", "lower", "upper", "n"]
     )
+    return found.assign(includes=found["method"].map({"long_run": "sampling, cycle"}))

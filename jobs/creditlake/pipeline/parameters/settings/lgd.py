@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from creditlake.pipeline.realised.settings import LgdAveraging
+from creditlake.runtime.editions import by_edition
 from creditlake.settings import Name, Section, Share
 
 AFTER_DEFAULT = ("written_off_amount", "age_at_write_off", "months_in_default", "outcome")
@@ -88,6 +89,7 @@ class Backtest(Section):
 
 
 class LgdEstimation(LgdAveraging):
+    in_default: Literal["performing", "by_age"] = by_edition("parameters.lgd.in_default")
     interval: Literal["formula", "bootstrap"] = "formula"
     seed: int = Field(default=0, ge=0)
     non_cure_windows: tuple[Months, ...] = (12,)

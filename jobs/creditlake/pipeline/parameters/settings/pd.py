@@ -6,10 +6,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from creditlake.pipeline.parameters.settings.drivers import RiskDrivers
+from creditlake.runtime.editions import by_edition
 from creditlake.settings import Name, Section, Share
 
 PdMethod = Literal[
-    "observed", "long_run", "rating_history", "rating_map", "scorecard", "altman", "merton", "kmv"
+    "observed",
+    "long_run",
+    "arrears",
+    "rating_history",
+    "rating_map",
+    "scorecard",
+    "altman",
+    "merton",
+    "kmv",
 ]
 Inside = Annotated[float, Field(gt=0, lt=1)]
 
@@ -93,11 +102,20 @@ class Merton(_Model):
         return self
 
 
+class FewDefaults(Section):
+    """Pluto and Tasche's bound, for a bank and segment with fewer defaults than `below`."""
+
+    below: int = Field(default=10, ge=1)
+    confidence: float = Field(default=0.9, ge=0.5, lt=1)
+    correlation: float = Field(default=0, ge=0, le=0.99)
+
+
 class PdEstimation(Section):
-    method: PdMethod = "observed"
+    method: PdMethod = by_edition("parameters.pd.method")
     segments: dict[Name, PdMethod] = {}
     unscored: Literal["observed", "stop"] = "observed"
     floor: float = Field(default=0, ge=0, lt=1)
+    few_defaults: FewDefaults = FewDefaults()
 
     cohort_months: int = Field(default=12, ge=1, le=120)
     migrations: bool = True
@@ -130,7 +148,7 @@ class PdEstimation(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for method in sorted(self.selected - {"observed", "long_run", *self.models}):
+        for method in sorted(self.selected - {"observed", "long_run", "arrears", *self.models}):
             needs = "merton.frequencies" if method == "kmv" else method
             raise ValueError(f"the method {method} needs `{needs}`. Add it.")
         if "altman" in self.selected and self.altman and not self.altman.pds:

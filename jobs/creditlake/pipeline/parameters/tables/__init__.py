@@ -1,5 +1,5 @@
 """The tables of estimates. `live` reads the live book with all that it needs."""
 
-from creditlake.pipeline.parameters.tables import estimates, leq, lgd, pd
+from creditlake.pipeline.parameters.tables import arrears, estimates, leq, lgd, pd
 
-__all__ = ["estimates", "leq", "lgd", "pd"]
+__all__ = ["arrears", "estimates", "leq", "lgd", "pd"]

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
+from creditlake.pipeline.realised.tables.projections import RECOVERY_PERIODS
 from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
 
@@ -28,6 +29,13 @@ def read_live_parameters(run: Run[RunSettings], banks: Sequence[str]) -> DataFra
         for name in needs
         if row[name]
     ]
+    lacking = [row["segment"] for row in gaps if row["lgd"]]
+    if lacking:
+        periods = run.fetch(RECOVERY_PERIODS).dropna(subset="detail")
+        faults += [
+            f"{row.bank_id}, {row.segment}: {row.detail} ({row.outcome})"
+            for row in periods[periods["segment"].isin(lacking)].itertuples()
+        ]
     if faults:
         raise ConfigurationError(
             "No bank's history gives an estimate for these parameters. Set them by judgement, "

@@ -1,7 +1,12 @@
 """What happened: defaults, losses, and the book as it stands."""
 
+from typing import TYPE_CHECKING
+
 from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
 from creditlake.pipeline.ingest.tables.history import SECTOR
+
+if TYPE_CHECKING:
+    from pyspark import sql
 
 DEFAULT_DATE = Column("default_date", "date", "When the episode began.")
 EAD = Column("ead", "double", "The exposure at default.")
@@ -73,6 +78,25 @@ DEFAULT_COUNTS = Table(
     key=("segment", "month"),
 )
 
+ROLL = (
+    Column("from_days", "long", "The least days past due of the band that it was in."),
+    Column("outcome", "string", "`performing`, `default`, or `closed`."),
+    Column("to_days", "long", "The band that it moved to, if it is still performing."),
+)
+
+ROLL_COUNTS = Table(
+    "roll_counts",
+    "result",
+    "What became of the facilities of `default_counts`, by their arrears a month before.",
+    (
+        SEGMENT,
+        Column("month", "date", "The end of the month of the move."),
+        *ROLL,
+        Column("n", "long", "The facilities that made it."),
+    ),
+    key=("segment", "month", "from_days", "outcome", "to_days"),
+)
+
 LIVE_COLUMNS = (
     FACILITY_ID,
     OBLIGOR_ID,
@@ -93,3 +117,13 @@ LIVE_BOOK = Table(
     LIVE_COLUMNS,
     key=("facility_id",),
 )
+
+
+def arrears_band() -> "sql.Column":
+    """The least days past due of the band of a row's `days_past_due`."""
+    from pyspark.sql import functions as F
+
+    from creditcore.ratings import ARREARS_BANDS
+
+    reached = (F.when(F.col("days_past_due") >= days, days).otherwise(0) for days in ARREARS_BANDS)
+    return F.greatest(*reached).cast("long")

@@ -47,7 +47,9 @@ LGD_POLICY_GRID = Table(
         Column("variant", "string", "`base`, a variant's name, or the values that it changes."),
         COUNTED,
         COMPLETE,
-        Column("cure_rate", "double", "The share of the complete ones that cured."),
+        Column(
+            "cure_rate", "double", "The share of the complete ones that cured, or as projected."
+        ),
         ESTIMATED_LGD,
         Column("change", "double", "`lgd` less that of `base`."),
         Column("ead", "double", "The exposure at default of all `defaults`."),

@@ -1,7 +1,10 @@
 """Realised LGD: its distribution, and how fast the recoveries come."""
 
+import pandas as pd
+
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.pipeline.realised.tables.projections import CHAIN_LADDER
 from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
 from creditlake.pipeline.report import charts as c
 from creditlake.pipeline.report import wording as w
@@ -17,7 +20,7 @@ _BARS = f"""
 
 
 def lgd(results: Results) -> Section:
-    blocks = [_histogram(results), _recoveries(results), _definitions(results)]
+    blocks = [_histogram(results), _recoveries(results), _ladder(results), _definitions(results)]
     return Section("LGD", "Loss given default", blocks, results.why_empty("realised"))
 
 
@@ -53,6 +56,23 @@ def _recoveries(results: Results) -> Chart:
     )
     note = "Discounted, net of costs and weighted by exposure, from open and complete workouts."
     return Chart("Recovery curves", rows, spec, by=[SEGMENT], width=6, note=note)
+
+
+def _ladder(results: Results) -> Grid:
+    cells = w.written(
+        w.in_order(results.fetch(CHAIN_LADDER, "realised"), "year"),
+        (BANK, SEGMENT),
+        {
+            "Year of default": lambda row: "All" if pd.isna(row.year) else f"{row.year:.0f}",
+            "Defaults": ("defaults", w.whole),
+            "Recovered": lambda row: w.percent(row.recovered / row.ead),
+            "LGD, projected": ("projected_lgd", w.percent),
+            "LGD, chain ladder": ("lgd", w.percent),
+            "Its standard error": lambda row: w.percent(row.standard_error / row.ead),
+        },
+    )
+    title = "Projected LGD beside the chain ladder, by exposure"
+    return Grid(title, cells, folded=True, by=(BANK, SEGMENT))
 
 
 def _definitions(results: Results) -> Grid:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.tables import (
+    DEPENDENCE_ESTIMATES,
     LOSS_DISTRIBUTION,
     OBLIGOR_CONTRIBUTIONS,
     PORTFOLIO_RISK,
@@ -46,7 +47,8 @@ def losses(results: Results) -> Section:
         | {"axis": {"format": c.PERCENT, "values": [1, 0.1, 0.01, 0.001, 0.0001]}},
         MODEL,
     )
-    note = "The bars stop just past the highest VaR."
+    sources = w.dependence(results.fetch(DEPENDENCE_ESTIMATES, "portfolio"))
+    note = f"The bars stop just past the highest VaR. {sources}".strip()
     blocks = [
         Chart("Loss distribution", stack(bars), _distribution(amount), by=_BY, width=6, note=note),
         Chart("The tail under each model", stack(tails), tail, by=[BANK], width=6),

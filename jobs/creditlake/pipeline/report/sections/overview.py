@@ -1,7 +1,11 @@
 """The headline figures, and what to know before relying on them."""
 
+from typing import Any
+
 import pandas as pd
 
+from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES, PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Grid, Section, Tiles
 from creditlake.pipeline.report.results import Results
@@ -38,14 +42,40 @@ def _headlines(results: Results) -> pd.DataFrame:
         tiles += [
             (*cell, "Exposure", w.short(book.ead), f"{w.whole(book.facilities)} facilities"),
             (*cell, "In default", w.short(book.ead_in_default), _of(in_default, "the exposure")),
-            (*cell, "One-year expected loss", w.short(book.expected_loss), _of(loss, "the rest")),
+            (
+                *cell,
+                "One-year expected loss",
+                w.short(book.expected_loss),
+                _of(loss, "the rest, by exposure"),
+            ),
+            (*cell, "Expected loss in default", w.short(book.loss_in_default), ""),
         ]
     for row in w.in_order(results.made[BANK_COMPARISON], "parameter").itertuples():
         if row.parameter != "cure_rate":
-            detail = ", ".join(filter(None, [w.interval(row), row.method]))
+            detail = ", ".join(filter(None, [w.interval(row), row.method, _weighting(row)]))
             name = w.PARAMETERS[row.parameter]
             tiles.append((row.bank_id, row.segment, name, w.estimate(row), detail))
-    return pd.DataFrame(tiles, columns=[BANK, SEGMENT, "label", "figure", "detail"])
+    return pd.DataFrame(
+        [*tiles, *_tail_losses(results)], columns=[BANK, SEGMENT, "label", "figure", "detail"]
+    )
+
+
+def _weighting(row: Any) -> str:
+    """The expected loss weighs by exposure, so it is not the product of these."""
+    if row.method == "assumed" or row.parameter != "pd":
+        return ""
+    return "by number of facilities, not by exposure"
+
+
+def _tail_losses(results: Results) -> list[tuple[str, ...]]:
+    risk = w.loss_measures(results.fetch(PORTFOLIO_RISK, "portfolio"))
+    risk = risk[(risk["model"] == w.HEADLINE) & (risk["measure"] == "var")]
+    fits, detail = results.fetch(DEPENDENCE_ESTIMATES, "portfolio"), w.HEADLINE
+    for fit in fits[fits["model"] == w.HEADLINE].itertuples():
+        source = "Basel's" if fit.source == "basel" else "estimated"
+        detail += f", {source} {fit.parameter} {fit.value:.3g}"
+    highest = risk[risk["level"] == risk["level"].max()].itertuples()
+    return [(row.bank_id, POOLED, row.name, w.short(row.value), detail) for row in highest]
 
 
 def _of(share: str, whole: str) -> str:

@@ -30,6 +30,8 @@ def parameters(results: Results) -> Section:
         for key in ("pd", "lgd", "leq")
     ]
     quick = "Recent years lack the slow workouts, which tend to lose more."
+    if "projected" in set(rows["method"]):
+        quick = "Recent years are mostly projected, and so lie near the mean."
     blocks += [
         _by_year(results, DEFAULT_RATES, "pd", "Observed PD by year", ""),
         _by_year(results, LGD_BY_YEAR, "lgd", "LGD by year of default", quick),
@@ -43,6 +45,7 @@ def parameters(results: Results) -> Section:
             "Selected": lambda row: "yes" if row.selected else "",
             "Estimate": w.estimate,
             "90% interval": w.interval,
+            "It includes": ("includes", w.text),
             "Observations": ("n", w.whole),
         },
     )

@@ -72,7 +72,8 @@ def test_spanish_lgd_is_the_chance_of_no_cure_times_the_loss_without_one(spain):
     assert found["value"]["median"] == pytest.approx(chance * lost.median())
     so_far = cell(conf, "non_cure_rates", "caja").query("window_months == 0")
     assert so_far["value"].iloc[-1] == pytest.approx(chance)
-    assert set(stored(conf, "live_parameters")["lgd"]) == {found["value"]["mean"]}
+    performing = stored(conf, "live_parameters").query("~in_default")
+    assert set(performing["lgd"]) == {found["value"]["mean"]}
 
     ranges = cell(conf, "lgd_uncertainty", "ALL")
     assert len(ranges) == 3 * (1 + 3 + 2) + 2 + 1
@@ -263,12 +264,17 @@ def test_the_live_book_takes_the_downturn_with_its_margin(europe):
     downturns = stored(europe, "lgd_downturn", segment="ALL").set_index("bank_id")
     assert downturns["basis"]["north"] != "add_on" == downturns["basis"]["south"]
     episodes = stored(europe, "episodes", bank_id="south").query("excluded.isna()")
-    done = episodes["complete"]
-    long_run = episodes["lgd"][done].mean() * (done.mean() + 1.2 * (~done).mean())
+    projections = stored(europe, "lgd_projections", bank_id="south")
+    long_run = episodes.merge(projections, on=["facility_id", "default_date"])[
+        "projected_lgd"
+    ].mean()
     upper = cell(europe, "parameters", "south", method="downturn")["upper"].item()
     assert downturns["value"]["south"] == pytest.approx(long_run + 0.15)
     live = stored(europe, "live_parameters", bank_id="south")
-    assert live["lgd"].unique() == pytest.approx([upper + 0.015])
-    assert cell(europe, "lgd_margins", "south", basis="downturn")["value"].item() == live["lgd"][0]
+    (used,) = live["lgd"][~live["in_default"]].unique()
+    assert used == pytest.approx(upper + 0.015)
+    assert cell(europe, "lgd_margins", "south", basis="downturn")["value"].item() == used
+    north = stored(europe, "live_parameters", bank_id="north").groupby("in_default")
+    assert north["lgd_in_default"].min()[True] >= north["lgd"].max()[False]
     assert cell(europe, "lgd_backtests", "north")["p_value"].between(0, 1).item()
     assert cell(europe, "recovery_curves", "ALL")["cumulative"].iloc[-1] > 0.3
