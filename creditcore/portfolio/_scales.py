@@ -11,8 +11,10 @@ import numpy as np
 from creditcore._arrays import Floats
 from creditcore.portfolio._distribution import ACCURACY, LossDistribution
 
-_LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999])
+_LEVELS = np.array([0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999])
 _TOLERATED = np.where(_LEVELS < 0.95, 0.1, ACCURACY)
+# Any small book's lowest losses are rough, so below the tail the sizes must be truly far apart.
+_APART = np.where(_LEVELS < 0.95, 100, 1)
 
 
 def least_large(coarse: LossDistribution, sizes: Floats, certain: float = 0) -> float | None:
@@ -20,7 +22,10 @@ def least_large(coarse: LossDistribution, sizes: Floats, certain: float = 0) -> 
     value, error = coarse.loss[coarse._position(_LEVELS)], coarse._error(_LEVELS)
     for level in np.flatnonzero(error > _TOLERATED * value)[::-1]:
         large = sizes > 4 * (value[level] - certain + error[level])
-        if large.any() and not large.all():
+        if (
+            0 < large.sum() < large.size
+            and sizes[large].min() > _APART[level] * sizes[~large].max()
+        ):
             return float(sizes[large].min())
     return None
 

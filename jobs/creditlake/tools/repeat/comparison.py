@@ -65,6 +65,10 @@ def _differences(table: Table, known: Collection[str]) -> str:
         for number, letter in enumerate("ab")
     )
     gaps = [_gap(f"a{n}", f"b{n}") for n in range(len(figures))]
+    if table.name == "loss_distribution":  # where hardly any probability lies, a loss is noise
+        loss, chance = figures.index("`loss`"), figures.index("`probability`")
+        weight = f"least(greatest(a{chance}, b{chance}) / {_SMALLEST_SCALE:e}, 1e0)"
+        gaps[loss] = f"({gaps[loss]}) * {weight}"
     return f"""
         SELECT count(*) AS pairs,
                sum(CASE WHEN sides < 2 OR gap > {ROUNDING:e} THEN 1 ELSE 0 END) AS differing,
