@@ -208,7 +208,6 @@ def rerun(spark, conf, **settings):
     run.read = lambda table, *banks: read.append(table.name) or plain(table, *banks)
     run.fetch = lambda table: Run.fetch(run, table, ["alpha"])
     estimate(run)
-    run.release()
     return run, read
 
 
