@@ -11,7 +11,7 @@ from scipy.special import ndtri_exp
 
 from creditcore._arrays import Floats, Ints, checked, same_index, whole, wholes
 from creditcore._frames import table
-from creditcore._values import labels
+from creditcore._values import flags, labels
 from creditcore.provisions._book import MOST_MONTHS, one_each
 from creditcore.provisions._cycle import Cycle
 
@@ -23,18 +23,25 @@ class TermStructures:
 
     A hazard is the chance of a default in a month, for a facility that has come so far. A row's
     last one holds for ever. With a `pd`, the row is scaled in proportion, as −ln(1 − hazard),
-    until its first twelve months give that PD.
+    until its first twelve months give that PD. Unless that is `lasting`, the later months stay.
     """
 
     def __init__(
-        self, pd: ArrayLike | None = None, hazards: ArrayLike | None = None, curve: ArrayLike = 0
+        self,
+        pd: ArrayLike | None = None,
+        hazards: ArrayLike | None = None,
+        curve: ArrayLike = 0,
+        lasting: ArrayLike = True,
     ) -> None:
         if pd is None and hazards is None:
             raise ValueError("A term structure needs a pd, hazards or both.")
-        same_index(pd=pd, curve=curve)
+        same_index(pd=pd, curve=curve, lasting=lasting)
         rows = np.atleast_2d(checked("hazards", 0.5 if hazards is None else hazards, 0, 1))
         if rows.ndim != 2 or not rows.size:
             raise ValueError("hazards needs a row for each curve, and a column for each month.")
+        self._lasting = flags("lasting", lasting)
+        if not self._lasting.all():
+            rows = _held(rows, max(rows.shape[1], 13))
         self._rates, self._curve = _rate(rows), wholes("curve", curve, 0, len(rows) - 1)
         self._scale: Floats = np.ones(())
         if pd is not None:
@@ -58,11 +65,15 @@ class Risks:
 
     def __init__(self, terms: TermStructures, prepayment: Floats, age: Ints | None = None) -> None:
         self._rates = terms._rates
-        curve, scale = one_each(len(prepayment), curve=terms._curve, pd=terms._scale)
+        curve, scale, self._lasting = one_each(
+            len(prepayment), curve=terms._curve, pd=terms._scale, lasting=terms._lasting
+        )
         # Past a curve's last month every age is alike.
         start = 0 * curve if age is None else np.minimum(age, self._rates.shape[1] - 1)
-        kinds = pd.DataFrame({"curve": curve, "start": start, "scale": scale, "prepay": prepayment})
-        self._kind = kinds.groupby(list(kinds), sort=False).ngroup().to_numpy()
+        self._kind = curve * self._rates.shape[1] + start
+        for values in (scale, self._lasting, prepayment):
+            places, distinct = pd.factorize(values)
+            self._kind = pd.factorize(self._kind)[0] * len(distinct) + places
         self._curve, self._start, self._scale = curve, start, scale
         self._stays = (1 - prepayment) ** (1 / 12)
 
@@ -75,7 +86,8 @@ class Risks:
         own, spread = (rows, slice(None)) if len(first) == len(rows) else (rows[first], kind)
         known = np.arange(min(months, self._rates.shape[1]))
         places = np.minimum(self._start[own, None] + known, self._rates.shape[1] - 1)
-        rates = self._scale[own, None] * self._rates[self._curve[own, None], places]
+        scales = np.where(self._lasting[own, None] | (places < 12), self._scale[own, None], 1)
+        rates = scales * self._rates[self._curve[own, None], places]
         thresholds = -ndtri_exp(-12 * rates[:, : max(map(len, cycles))])
         long_run = _held(-np.expm1(-rates), months)
         for cycle in cycles:

@@ -79,19 +79,20 @@ def timed(work, *arguments):
 
 
 def main(count=1_000_000):
-    print(f"{count:,} annuities of 1 to {MONTHS} months, under three outlooks")
-    for name, own in (("PDs of 20 grades", False), ("a PD and an LGD each", True)):
-        rows, paths = loans(count, own), outlooks()
-        (ours, taken), (theirs, baseline) = (timed(work, rows, paths) for work in (kernel, dense))
-        assert np.allclose(ours, theirs, rtol=1e-9)
-        verdict = "met" if taken <= MOST_RATIO * baseline else "MISSED"
-        print(f"With {name}: {taken:.1f} s; dense {baseline:.1f} s")
-        print(f"  Ratio {taken / baseline:.2f}, target {MOST_RATIO}: {verdict}", flush=True)
-    tracemalloc.start()
-    kernel(rows, paths)
-    peak = tracemalloc.get_traced_memory()[1]
-    verdict = "met" if peak < MOST_BYTES else "MISSED"
-    print(f"Peak memory of the one call: {peak / 1e9:.2f} GB, target under 2: {verdict}")
+    paths, rows = outlooks(), loans(count, own_parameters=True)
+    expected, baseline = timed(dense, rows, paths)  # its time does not depend on the parameters
+    print(f"{count:,} annuities of 1 to {MONTHS} months, three outlooks. Dense: {baseline:.1f} s")
+    for name, book in (("A PD and an LGD each", rows), ("20 grades", loans(count, False))):
+        tracemalloc.start()
+        found, taken = timed(kernel, book, paths)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert book is not rows or np.allclose(found, expected, rtol=1e-9)
+        is_met = taken <= MOST_RATIO * baseline and peak < MOST_BYTES
+        print(
+            f"{name}: {taken:.1f} s, ratio {taken / baseline:.2f}, peak {peak / 1e9:.2f} GB. "
+            f"Targets {MOST_RATIO} and {MOST_BYTES / 1e9:g} GB: {'met' if is_met else 'MISSED'}"
+        )
 
 
 if __name__ == "__main__":

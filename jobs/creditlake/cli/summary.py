@@ -17,7 +17,12 @@ from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES, PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.location import report_location
-from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON, BANK_QUALITY
+from creditlake.pipeline.report.tables import (
+    BANK_BOOKS,
+    BANK_COMPARISON,
+    BANK_PROVISIONS,
+    BANK_QUALITY,
+)
 from creditlake.pipeline.runner import open_lake
 from creditlake.pipeline.valuation.tables import VALUATION_TOTALS
 from creditlake.runtime.tables import WARNINGS
@@ -62,6 +67,7 @@ def _figures(written: Written) -> Iterator[tuple[str, pd.DataFrame]]:
     key = "".join(f"; {mark}: {meaning}" for mark, meaning in _MARKS.items() if mark in used)
     yield f"Parameters, with 90% intervals{key}", _parameters(chosen)
     yield "Banks that stand apart from the others", _outliers(written(BANK_COMPARISON))
+    yield "Provisions", _provisions(written(BANK_PROVISIONS))
     title = [
         "One-year loss of the performing book, all banks",
         w.dependence(written(DEPENDENCE_ESTIMATES)),
@@ -83,6 +89,10 @@ def _deliveries(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _books(rows: pd.DataFrame) -> pd.DataFrame:
     return w.written(_by_bank(rows[rows["segment"] == POOLED]), (), w.BOOKS)
+
+
+def _provisions(rows: pd.DataFrame) -> pd.DataFrame:
+    return w.written(_by_bank(rows[rows["segment"] == POOLED]), (), w.PROVISIONS)
 
 
 def _parameters(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from creditlake.demo.own_figures import add_own_figures
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
 from creditlake.demo.portfolio import add_portfolio
+from creditlake.demo.provisions import add_provisions
 from creditlake.demo.report import add_report
 from creditlake.demo.valuation import add_valuation
 from creditlake.errors import ConfigurationError
@@ -23,6 +24,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     add_valuation,
     add_report,
     add_pd_models,
+    add_provisions,
     add_own_figures,
     add_bad_rows,
 )

@@ -14,6 +14,7 @@ NEEDS: dict[str, tuple[str, ...]] = {
     "parameters": ("ingest", "realised"),
     "portfolio": ("ingest", "parameters"),
     "valuation": ("ingest", "parameters"),
+    "provisions": ("ingest", "parameters"),
     "report": ("ingest",),
 }
 """Each job, which is a folder here, with those whose tables it cannot do without."""

@@ -83,6 +83,12 @@ def test_the_kernel_equals_plain_loops(kind):
     assert found.lifetime == pytest.approx([0.5, 0.3, 0.2] @ expected[..., 1], **close)
 
 
+def test_a_pd_that_does_not_last_scales_only_the_first_year():
+    terms = TermStructures(0.1, [0.02], lasting=[True, False])
+    expected = [1 - 0.9**3, 1 - 0.9 * 0.98**24]
+    assert lifetime_pd(terms, [36, 36]).ravel() == pytest.approx(expected)
+
+
 def test_a_facility_month_by_month():
     loan = {"drawn": 9e4, "lgd": 0.3, "life": 40, "repayment": "annuity", "interest_rate": 0.05}
     rows = losses_by_month(Book(**loan), TermStructures(hazards=CURVES, curve=1), OUTLOOKS)

@@ -89,6 +89,12 @@ def test_each_bank_of_the_demo_gets_its_own_figures_and_the_pools(demo, tmp_path
         means[["birch", "ALL"]]
     )
     assert set(lines.loc["ALL", "pool_status"]) == {"shown"}
+    coverage = stored(demo.conf, "bank_provisions", segment="ALL").set_index("bank_id")["coverage"]
+    assert list(lines.loc[("ALL", "coverage"), ["value", "pool_value"]]) == pytest.approx(
+        list(coverage[["birch", "ALL"]])
+    )
+    totals = [float(row["total"]) for row in read(tmp_path / "birch" / "provision_totals.csv")]
+    assert totals == list(stored(demo.conf, "provision_totals", bank_id="birch")["total"])
 
 
 def small_lake(folder, banks, segments, **settings):
@@ -132,6 +138,28 @@ def test_a_figure_borrowed_from_one_bank_is_withheld_with_all_that_rests_on_it(t
     again = creditlake("export", path, tmp_path / "out")
     assert (again.status, "is not empty" in again.err) == (2, True)
     assert "did you mean 'b'" in creditlake("export", path, tmp_path / "o", "--bank", "bb").err
+
+
+def test_coverage_is_suppressed_and_withheld_like_any_figure(tmp_path):
+    conf = small_lake(tmp_path, "abc", {"a": ["cards"], "b": ["cards", "ships"], "c": ["cards"]})
+    cells = [("a", "cards", 10), ("b", "cards", 20), ("c", "cards", 60), ("b", "ships", 77)]
+    totals = [{"bank_id": b, "segment": s, "drawn": 1000, "total": total} for b, s, total in cells]
+    links = [{"bank_id": "b", "segment": "ships", "parameter": "lgd", "outcome": "pooled"}]
+    store_results(conf, "provisions", provision_totals=totals, economic_links=links)
+    assert creditlake("export", write_conf(conf, tmp_path), tmp_path / "out").status == 0
+
+    def coverage(bank):
+        lines = read(tmp_path / "out" / bank / "comparison.csv")
+        return {
+            line["segment"]: (line["value"], line["pool_value"])
+            for line in lines
+            if line["parameter"] == "coverage"
+        }
+
+    assert coverage("c") == {"cards": ("0.06", "0.03"), "ALL": ("0.06", "")}
+    assert coverage("b")["cards"] == ("", "")  # c is too much of the others, and b borrows a link
+    counts = [len(read(tmp_path / "out" / bank / "provision_totals.csv")) for bank in "abc"]
+    assert counts == [0, 0, 1]
 
 
 def test_an_lgd_that_took_another_banks_recovery_factor_is_withheld(tmp_path):

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from creditchecks import Suite, history, recoveries
+from creditchecks import Suite, history, provisions, recoveries
 from creditchecks import valuation as valuation_checks
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.ingest.tables import history as inputs
+from creditlake.pipeline.ingest.tables import provisions as provision_inputs
 from creditlake.pipeline.ingest.tables import recoveries as recovery_inputs
 from creditlake.pipeline.ingest.tables import valuation as valuation_inputs
 
@@ -102,4 +103,13 @@ INPUTS = (
     Input(valuation_inputs.BONDS, valuation_checks.BONDS),
     Input(valuation_inputs.YIELDS, valuation_checks.YIELDS),
     Input(valuation_inputs.CDS_QUOTES, valuation_checks.CDS_QUOTES),
+    Input(
+        provision_inputs.ECONOMY,
+        provisions.ECONOMY,
+        month_end=("date",),
+        if_blank={"outlook": "history"},
+        labels=("outlook",),
+        keeps_drivers=True,
+    ),
+    Input(provision_inputs.ALLOWANCES, provisions.ALLOWANCES, money=("allowance",), period="date"),
 )

@@ -19,6 +19,7 @@ from pydantic import (
 from creditlake.lake.declarations import declared_in
 from creditlake.pipeline.ingest import tables as own_tables
 from creditlake.pipeline.ingest.tables.history import FACILITIES, REJECTED_FACILITIES
+from creditlake.pipeline.ingest.tables.provisions import ECONOMY
 from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.runtime.settings import RunSettings
 from creditlake.settings import Location, Name, Section, Share
@@ -141,7 +142,8 @@ class Bank(DeliveryFormat):
             _require_known(name, inputs, "table")
             types = {column.name: column.type for column in inputs[name].columns}
             for column, given in settings.columns.items():
-                is_driver = inputs[name] is FACILITIES and re.fullmatch(r"[a-z0-9]\w*", column)
+                keeps_drivers = inputs[name] in (FACILITIES, ECONOMY)
+                is_driver = keeps_drivers and re.fullmatch(r"[a-z0-9]\w*", column)
                 if not is_driver or column != column.lower() or column == "bank_id":
                     _require_known(column, types, f"column of {name}")
                 if given.scale != 1 and types.get(column, "double") not in ("double", "long"):

@@ -1,4 +1,4 @@
-"""How quotes are read, and curves fitted to them."""
+"""How quotes are read, curves fitted to them, and economic variables formed."""
 
 from typing import Literal, get_args
 
@@ -28,7 +28,29 @@ class MarketData(Section):
     curves: Curves = Curves()
 
 
+class Variable(Section):
+    """`change` and `growth` are over twelve months. The column is of the table `economy`."""
+
+    column: Name | None = None
+    bank: Name | None = None
+    transform: Literal["level", "change", "growth"] = "level"
+    lag_months: int = Field(default=0, ge=0, le=120)
+    worse_when: Literal["higher", "lower"] = "higher"
+
+
+class Economy(Section):
+    variables: dict[Name, Variable] = {}
+
+    @field_validator("variables")
+    @classmethod
+    def _names_are_free(cls, variables: dict[str, Variable]) -> dict[str, Variable]:
+        if "intercept" in variables:
+            raise ValueError("the name 'intercept' is taken. Use another, and give its `column`.")
+        return variables
+
+
 class MarketSettings(RunSettings):
+    economy: Economy = Economy()
     valuation: MarketData = MarketData()
 
     @field_validator("valuation")

@@ -1,4 +1,4 @@
-"""The drivers of LEQ and PD models, from a month's balance and from `facilities`.
+"""The drivers of LEQ and PD models, from a month's balance, `facilities` and the economy.
 
 They travel as _driver_0, _driver_1, …, since a bank's own columns can have any name.
 """
@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 from creditcore.ead import Driver
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import FACILITIES
+from creditlake.pipeline.market.economy import DRIVER, with_economy
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.settings.drivers import RiskDriver
 from creditlake.runtime.run import Run
@@ -20,7 +21,7 @@ from creditlake.runtime.run import Run
 FACILITY = ["bank_id", "facility_id"]
 
 _DRAWN, _LIMIT = "if(drawn < 0, 0d, drawn)", "if(credit_limit > 0, credit_limit, null)"
-_FROM_BALANCE = {
+FROM_BALANCE = {
     "drawn": _DRAWN,
     "credit_limit": _LIMIT,
     "utilisation": f"{_DRAWN} / {_LIMIT}",
@@ -31,7 +32,7 @@ _FROM_DATES = {
     "age_months": "months_between(_seen_on, last_day(_origination_date))",
     "remaining_months": "months_between(last_day(_maturity_date), _seen_on)",
 }
-BUILT_IN = _FROM_BALANCE | _FROM_DATES
+BUILT_IN = FROM_BALANCE | _FROM_DATES
 
 
 def core_drivers(drivers: Mapping[str, RiskDriver]) -> tuple[Driver, ...]:
@@ -60,17 +61,19 @@ def with_drivers(
     """`rows`, each a facility's balance at the month's end `seen_on`, with the named columns."""
     kept = rows.columns
     wanted = dict(zip(aliases(columns), columns, strict=True))
-    if set(columns) - set(_FROM_BALANCE):
+    rows = with_economy(run, rows, wanted, seen_on, setting)
+    own = {alias: column for alias, column in wanted.items() if not column.startswith(DRIVER)}
+    if set(own.values()) - set(FROM_BALANCE):
         facilities = run.read(FACILITIES)
         known = [*facilities.columns, *BUILT_IN]
-        for column in sorted(set(columns) - set(known)):
+        for column in sorted(set(own.values()) - set(known)):
             raise ConfigurationError(
                 f"{setting}: no bank's `facilities` has the column '{column}', and it is no "
                 f"built-in driver. Is it '{difflib.get_close_matches(column, known, 1, 0)[0]}'?"
             )
         sent = [
             F.col("`" + column.replace("`", "``") + "`").cast("string").alias(alias)
-            for alias, column in wanted.items()
+            for alias, column in own.items()
             if column not in BUILT_IN
         ]
         dates = [F.col(name).alias(f"_{name}") for name in ("origination_date", "maturity_date")]

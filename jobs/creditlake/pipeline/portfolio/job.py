@@ -14,10 +14,11 @@ from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import POOLED, Table
 from creditlake.pipeline.portfolio import tables
 from creditlake.pipeline.portfolio.book import by_obligor, read_book, refuse_incomplete
+from creditlake.pipeline.portfolio.capital import write_capital
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
 from creditlake.pipeline.portfolio.estimates import estimate_dependence
-from creditlake.pipeline.portfolio.facilities import irb_capital, with_discounted_loss
+from creditlake.pipeline.portfolio.facilities import with_discounted_loss
 from creditlake.pipeline.portfolio.headline import compare_headlines
 from creditlake.pipeline.portfolio.labels import checked_sectors, warn_of_unclassed
 from creditlake.pipeline.portfolio.measures import read_off
@@ -56,11 +57,11 @@ def execute(run: Run[Settings]) -> None:
             refuse_incomplete(run)
         warn_of_unclassed(run, census.unclassed)
 
-    facilities = {tables.EXPECTED_LOSSES: with_discounted_loss(run, book)}
+    writes = [partial(run.write, tables.EXPECTED_LOSSES, with_discounted_loss(run, book))]
     if settings.irb.segments:
-        facilities[tables.IRB_CAPITAL] = irb_capital(run, book)
+        writes.append(partial(write_capital, run, book))
     # The executors write these while the driver solves the models.
-    with run.meanwhile(*(partial(run.write, *each) for each in facilities.items())):
+    with run.meanwhile(*writes):
         totals, risk = _write_measures(run, methods, books)
     if books and run.conf.is_superseded("portfolio.models"):
         compare_headlines(run, book, books[POOLED][methods["gumbel"].reducer], risk)

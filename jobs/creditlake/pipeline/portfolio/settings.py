@@ -151,18 +151,45 @@ class Tranche(Section):
         return self
 
 
+_OF_BASEL_3_1 = (
+    *("transactor", "conversion", "collateral", "secured_share"),
+    *("output_floor", "ltv_column", "loan_splitting"),
+)
+
+
 class IrbSegment(Section):
     asset_class: Literal[
         "corporate", "residential_mortgage", "qualifying_revolving", "other_retail"
     ]
     maturity_years: float = Field(default=2.5, ge=1, le=5)
     turnover_millions: float = Field(default=50, ge=0)
+    large_financial: bool = False
+    transactor: bool = False
+    conversion: Share = 0.4
+    collateral: Literal["financial", "receivables", "property", "other"] = "other"
+    secured_share: Share = 0
 
 
 class Irb(Section):
     segments: dict[str, IrbSegment] = {}
     pd_floor: float = Field(default=0.0003, ge=1e-5, le=1)
     scaling: float = Field(default=1, gt=0)
+    framework: Literal["basel_2", "basel_3_1"] = "basel_2"
+    output_floor: Share = 0.725
+    ltv_column: Name = "ltv"
+    loan_splitting: bool = False
+
+    @model_validator(mode="after")
+    def _of_its_framework(self) -> Self:
+        if self.framework == "basel_3_1" and self.scaling != 1:
+            raise ValueError("Basel 3.1 has no scaling. Remove it.")
+        parts: list[Section] = (
+            [self, *self.segments.values()] if self.framework == "basel_2" else []
+        )
+        changed = {key for part in parts for key in part.model_dump(exclude_defaults=True)}
+        if idle := sorted(changed & set(_OF_BASEL_3_1)):
+            raise ValueError(f"{idle[0]} has no effect without `framework: basel_3_1`. Set that.")
+        return self
 
 
 class Discounting(Section):

@@ -172,17 +172,34 @@ DEPENDENCE_ESTIMATES = Table(
 IRB_CAPITAL = Table(
     "irb_capital",
     "result",
-    "Each facility's capital by the Basel II risk-weight formulas, for `portfolio.irb.segments`.",
+    "Each facility's capital by the Basel risk-weight formulas, for `portfolio.irb.segments`.",
     (
         *_FACILITY,
         Column("asset_class", "string", "The class that the segment was given."),
-        Column("pd", "double", "The PD, raised to `portfolio.irb.pd_floor`."),
-        Column("lgd", "double", "The loss given default."),
-        Column("ead", "double", "The exposure at default."),
+        Column("pd", "double", "The PD, raised to its floors."),
+        Column("lgd", "double", "The loss given default, under Basel 3.1 raised to its floor."),
+        Column("ead", "double", "The exposure at default, likewise."),
         Column("correlation", "double", "The supervisory asset correlation."),
-        Column("risk_weight", "double", "12.5 × K × `portfolio.irb.scaling`; 0 in default."),
+        Column("risk_weight", "double", "12.5 × K × `portfolio.irb.scaling`."),
         Column("rwa", "double", "risk_weight × ead."),
         Column("capital", "double", "8% of `rwa`."),
+        Column("in_default", "boolean", "If so, K is 0, or under Basel 3.1 max(0, lgd − ELBE)."),
+        Column("expected_loss", "double", "pd × lgd × ead; in default, the best estimate."),
+        Column("ltv", "double", "A home loan's loan-to-value ratio, under Basel 3.1."),
+        Column("standardised_rwa", "double", "By the standardised weights, under Basel 3.1."),
     ),
     key=("obligor_id", "facility_id"),
+)
+
+CAPITAL_TOTALS = Table(
+    "capital_totals",
+    "result",
+    "Each bank's `irb_capital` under Basel 3.1's output floor. `ALL` adds up the banks.",
+    (
+        Column("irb_rwa", "double", "The risk-weighted assets by its own parameters."),
+        Column("standardised_rwa", "double", "Those by the standardised weights."),
+        Column("floor_add_on", "double", "What `portfolio.irb.output_floor` adds to the first."),
+        Column("rwa", "double", "irb_rwa + floor_add_on."),
+        Column("capital", "double", "8% of `rwa`."),
+    ),
 )

@@ -1,1 +1,1 @@
-"""The `report` job: the banks compared in four tables, and one HTML file of the whole run."""
+"""The `report` job: the banks compared in a few tables, and one HTML file of the whole run."""

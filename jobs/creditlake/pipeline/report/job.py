@@ -1,6 +1,6 @@
 """The job's steps: the tables, and then the page, which shows them with the other jobs'."""
 
-from creditlake.pipeline.report import comparison
+from creditlake.pipeline.report import comparison, coverage
 from creditlake.pipeline.report.location import save_report
 from creditlake.pipeline.report.page import render
 from creditlake.pipeline.report.quality import bank_quality
@@ -10,7 +10,9 @@ from creditlake.pipeline.report.settings import Settings
 from creditlake.pipeline.report.tables import (
     BANK_BOOKS,
     BANK_COMPARISON,
+    BANK_PROVISIONS,
     BANK_QUALITY,
+    PROVISION_SHORTFALLS,
     RECOVERY_SPREAD,
 )
 from creditlake.runtime.run import Run
@@ -19,6 +21,8 @@ MAKERS = {
     BANK_COMPARISON: comparison.bank_comparison,
     BANK_BOOKS: comparison.bank_books,
     RECOVERY_SPREAD: comparison.recovery_spread,
+    BANK_PROVISIONS: coverage.bank_provisions,
+    PROVISION_SHORTFALLS: coverage.provision_shortfalls,
     BANK_QUALITY: bank_quality,
 }
 OUTPUTS = tuple(MAKERS)
@@ -30,4 +34,6 @@ def execute(run: Run[Settings]) -> None:
         rows = results.made[table] = make(results).reindex(columns=table.names)
         if not rows.empty:
             run.write(table, rows)
-    save_report(run, render(results, [section(results) for section in SECTIONS]))
+    save_report(
+        run, render(results, [found for section in SECTIONS if (found := section(results))])
+    )

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from creditlake.pipeline.parameters import settings as parameters
+from creditlake.pipeline.provisions import settings as provisions
 from creditlake.settings import Location, Name, Section
 
 
@@ -20,7 +20,7 @@ class Export(Section):
     max_share: float = Field(default=0.8, ge=0.1, lt=1)
 
 
-class Settings(parameters.Settings):
+class Settings(provisions.Settings):
     report: Report = Report()
     export: Export = Export()
 

@@ -79,3 +79,33 @@ RECOVERY_SPREAD = Table(
         Column("rank", "long", "The bank's place, 1 being the highest."),
     ),
 )
+
+BANK_PROVISIONS = Table(
+    "bank_provisions",
+    "result",
+    "`provision_totals` summed over the stages: by bank, by segment and pooled.",
+    (
+        CELL_SEGMENT,
+        Column("drawn", "double", "What the live facilities owe."),
+        Column("allowance", "double", "Their modelled allowance."),
+        Column("overlays", "double", "What judgement adds."),
+        Column("coverage", "double", "(allowance + overlays) / drawn."),
+        Column("stage_2_share", "double", "The share of `drawn` in stage 2; null under CECL."),
+        Column("stage_3_share", "double", "The same for stage 3."),
+        Column("rank", "long", "The bank's place by coverage, 1 being the highest."),
+    ),
+    key=("segment",),
+)
+
+PROVISION_SHORTFALLS = Table(
+    "provision_shortfalls",
+    "result",
+    "The expected loss of `irb_capital` against provisions, for the segments that have both.",
+    (
+        CELL_SEGMENT,
+        Column("expected_loss", "double", "Over one year, at the floored parameters."),
+        Column("provisions", "double", "The allowance with its overlays."),
+        Column("shortfall", "double", "expected_loss − provisions. Below zero it is an excess."),
+    ),
+    key=("segment",),
+)

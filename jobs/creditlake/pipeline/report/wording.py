@@ -105,6 +105,15 @@ BOOKS: Columns = {
     "In default": ("ead_in_default", whole),
     "Expected loss on the rest": ("expected_loss", whole),
 }
+PROVISIONS: Columns = {
+    "Bank": ("bank_id", text),
+    "Drawn": ("drawn", whole),
+    "In stage 2": ("stage_2_share", percent),
+    "In stage 3": ("stage_3_share", percent),
+    "Allowance": ("allowance", whole),
+    "Overlays": ("overlays", whole),
+    "Coverage": lambda row: percent(row.coverage, 2),
+}
 QUALITY: Columns = {
     "Bank": ("bank_id", text),
     "Rows sent": ("rows_sent", whole),

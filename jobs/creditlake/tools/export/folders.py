@@ -20,7 +20,7 @@ from creditlake.pipeline.report.location import file_name
 from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_QUALITY
 from creditlake.tools.export import pool
 from creditlake.tools.export.snapshot import Snapshot
-from creditlake.tools.export.view import COMPARISON, Row, View
+from creditlake.tools.export.view import COMPARISON, PROVISION_TABLES, Row, View
 from creditlake.tools.printing import write_csv
 
 # Listed one by one: a bank's rows of another table may hold ranks, pooled fits or others' labels.
@@ -63,7 +63,7 @@ def export_banks(conf: Configuration, folder: Path, banks: Sequence[str]) -> lis
         if bank not in conf.banks:
             nearest = difflib.get_close_matches(bank, conf.banks, n=1, cutoff=0)[0]
             raise ConfigurationError(f"There is no bank '{bank}': did you mean '{nearest}'?")
-    snapshot = Snapshot(conf, [*pool.TABLES, *OWN_TABLES])
+    snapshot = Snapshot(conf, [*pool.TABLES, *OWN_TABLES, *PROVISION_TABLES])
     pooled = pool.read_pool(snapshot)
     # On a disk that ignores case, two banks could otherwise share a folder.
     folded = [bank.casefold() for bank in conf.banks]
@@ -109,7 +109,7 @@ def _write_bank(snapshot: Snapshot, view: View, done: Exported, folder: Path) ->
 
     conf = snapshot.settings["parameters"]
     about = _ABOUT.format(bank=done.bank, conf=conf, currency=conf.currency)
-    for table in OWN_TABLES:
+    for table in OWN_TABLES + PROVISION_TABLES * view.has_provisions:
         names = [column.name for column in table.stored_columns]
         _write(folder / f"{table.name}.csv", names, allowed(table))
         about += f"\n{table.name}.csv\n  {table.comment}\n"

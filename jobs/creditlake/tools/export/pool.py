@@ -7,6 +7,7 @@ import pandas as pd
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.leq import LEQ_OUTCOMES, LEQ_TREATMENTS
+from creditlake.pipeline.provisions.tables import ECONOMIC_LINKS, PREPAYMENT_RATES, PROVISION_TOTALS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.pipeline.realised.tables.recoveries import EFFECTIVE_RECOVERY
@@ -14,6 +15,9 @@ from creditlake.tools.export.disclosure import PARTS
 from creditlake.tools.export.snapshot import Snapshot
 
 TABLES = (
+    PROVISION_TOTALS,
+    PREPAYMENT_RATES,
+    ECONOMIC_LINKS,
     PARAMETERS,
     DEFAULT_COUNTS,
     EPISODES,
@@ -37,6 +41,12 @@ class Pool:
 
     recovery: pd.DataFrame
     """The effective recovery of each bank that sent accounts, as `value` and as a part."""
+
+    provisions: pd.DataFrame
+    """Each bank and segment as a part: what is drawn as `weight`, and provided for as `money`."""
+
+    borrowed: pd.DataFrame
+    """The bank_id, segment and parameter of each provision's link or prepayment that is pooled."""
 
 
 def read_pool(snapshot: Snapshot) -> Pool:
@@ -69,11 +79,17 @@ def read_pool(snapshot: Snapshot) -> Pool:
     quarters = snapshot.rows(EFFECTIVE_RECOVERY).sort_values("date")
     factors = quarters.groupby("bank_id")["cumulative"].last().dropna()
     recovery = factors.rename("value").reset_index().assign(segment=POOLED, weight=1)
+    provided = summed("sum(drawn) AS weight, sum(total) AS money", f"bank_id <> '{POOLED}'")
+    links = snapshot.rows(ECONOMIC_LINKS)[[*_CELL, "parameter", "outcome"]]
+    # Prepayment rests on the facility-months that the PD does.
+    prepaid = snapshot.rows(PREPAYMENT_RATES)[[*_CELL, "method"]].assign(parameter="pd")
     return Pool(
         {"pd": "observed", "lgd": lgd.method, "leq": leq.method, "cure_rate": "observed"},
         {name: rows[rows["weight"] > 0].reindex(columns=PARTS) for name, rows in parts.items()},
         snapshot.rows(PARAMETERS),
         recovery.reindex(columns=[*PARTS, "value"]),
+        snapshot.rows(PROVISION_TOTALS, provided).reindex(columns=PARTS),
+        pd.concat([links[links["outcome"] == "pooled"], prepaid[prepaid["method"] == "pooled"]]),
     )
 
 

@@ -15,7 +15,7 @@ from creditlake.pipeline.jobs import NEEDS
 from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
 from creditlake.runtime.tables import JOB_STATUS
 
-_JOBS = ("realised", "parameters", "portfolio", "report")
+_JOBS = ("realised", "parameters", "portfolio", "provisions", "report")
 
 
 class Snapshot:
@@ -52,6 +52,8 @@ class Snapshot:
 def _require_whole(status: pd.DataFrame) -> None:
     """Disclosure is judged on one job's tables and applied to another's, so they must agree."""
     states = {row.job: row for row in status.itertuples() if row.job in _JOBS}
+    if "provisions" in states and states["provisions"].status == "skipped":
+        del states["provisions"]  # it has no rows to be outdated
     if "parameters" not in states:
         raise ConfigurationError("parameters has not run. Run every job, and then export.")
     for job in (job for job in _JOBS if job in states):

@@ -10,6 +10,11 @@ from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.lgd import LGD_BY_YEAR
 from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
+from creditlake.pipeline.provisions.tables import (
+    PROVISION_MOVEMENTS,
+    PROVISION_TOTALS,
+    PROVISIONS_BY_OUTLOOK,
+)
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.realised.tables.recoveries import RECOVERY_CURVES
 from creditlake.pipeline.report.settings import Export
@@ -19,7 +24,8 @@ from creditlake.tools.export.pool import Pool
 
 Row = Mapping[str, Any]
 
-RECOVERY = "effective_recovery"
+RECOVERY, COVERAGE = "effective_recovery", "coverage"
+PROVISION_TABLES = (PROVISION_TOTALS, PROVISIONS_BY_OUTLOOK, PROVISION_MOVEMENTS)
 _FIGURES = ("value", "lower", "upper")
 COMPARED = ("segment", "parameter", "method", *_FIGURES, "n")
 COMPARISON = (*COMPARED, *(f"pool_{name}" for name in _FIGURES), "pool_status")
@@ -38,7 +44,7 @@ class View:
         self._segments = set(own["segment"]) - {POOLED}
         self._objections = {
             (segment, parameter): why
-            for parameter, parts in pool.parts.items()
+            for parameter, parts in (pool.parts | {COVERAGE: pool.provisions}).items()
             for segment, why in suppressed_cells(parts, bank, self._segments, rules).items()
         }
         if why := objection(pool.recovery, bank, rules):
@@ -52,6 +58,11 @@ class View:
         )
         used = [row for row in self._own.values() if row["selected"] and row["segment"] != POOLED]
         self._hides_losses = not all(map(self._may_see_estimate, used))
+        borrowed = pool.borrowed[pool.borrowed["bank_id"] == bank].itertuples()
+        self._hides_provisions = self._hides_losses or any(
+            (row.segment, row.parameter) in self._objections for row in borrowed
+        )
+        self.has_provisions = bank in set(pool.provisions["bank_id"])
         models = settings["portfolio"].portfolio.models if "portfolio" in settings else {}
         fitted = {name for name, model in models.items() if getattr(model, "estimate", False)}
         self._hidden_models = fitted if (POOLED, "pd") in self._objections else set()
@@ -71,6 +82,21 @@ class View:
         if self._bank in factors or self._is_shown((POOLED, RECOVERY), mean):
             own = {"value": factors.get(self._bank)}
             yield self._line((POOLED, RECOVERY, "accounts"), own, mean)
+        yield from self._coverage()
+
+    def _coverage(self) -> Iterator[dict[str, Any]]:
+        parts = self._pool.provisions
+        parts = pd.concat([parts, parts.assign(segment=POOLED)])
+        pooled, own = (
+            rows.groupby("segment")[["money", "weight"]]
+            .sum()
+            .query("weight > 0")
+            .eval("money / weight")
+            for rows in (parts, parts[parts["bank_id"] == self._bank])
+        )
+        for segment in (name for name in (*sorted(self._segments), POOLED) if name in own):
+            figure = None if self._hides_provisions else {"value": own[segment]}
+            yield self._line((segment, COVERAGE, "provisions"), figure, {"value": pooled[segment]})
 
     def reason(self, line: Row) -> str:
         cell = line["segment"], line["parameter"]
@@ -80,6 +106,8 @@ class View:
         """Whether one of the bank's own rows is free of every suppressed figure."""
         if table is PARAMETERS:
             return self._may_see_estimate(row)
+        if table in PROVISION_TABLES:
+            return not self._hides_provisions
         if table in (PORTFOLIO_RISK, BANK_BOOKS):
             return not self._hides_losses and row.get("model") not in self._hidden_models
         return not (self._hides_lgd and table in (EPISODES, LGD_BY_YEAR, RECOVERY_CURVES))

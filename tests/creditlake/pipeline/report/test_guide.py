@@ -21,7 +21,8 @@ def blocks(language):
 def test_its_settings_are_accepted_and_none_is_left_out(tmp_path):
     whole, *additions = map(yaml.safe_load, blocks("yaml"))
     for added in additions:
-        assert len(Configuration.parsed(whole | added, tmp_path, "guide").policy.variants()) > 1
+        conf = Configuration.parsed(whole | added, tmp_path, "guide")
+        assert len(conf.policy.variants()) > 1 or conf.portfolio.irb.framework == "basel_3_1"
     assert [
         key for key in Report.model_fields | Export.model_fields if f"`{key}`" not in GUIDE
     ] == []

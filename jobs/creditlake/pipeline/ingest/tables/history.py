@@ -8,7 +8,9 @@ FACILITIES = Table(
     "facilities",
     "input",
     "One row a loan or line. Any further column that a bank sends is kept as a risk driver, "
-    "in text, since banks need not agree on its type; numbers are written like 1234.5.",
+    "in text, since banks need not agree on its type; numbers are written like 1234.5. "
+    "`provisions` reads two of them: `repayment` (`annuity`, `linear`, `bullet` or `revolving`) "
+    "and `effective_rate`, the yearly rate at which it discounts.",
     (
         FACILITY_ID,
         OBLIGOR_ID,

@@ -1,4 +1,4 @@
-"""The drivers of past defaults and of the live book, from `facilities` and the panel.
+"""The drivers of past defaults and the live book: `facilities`, the panel and the economy.
 
 They travel as driver_0, driver_1, …, since a bank's own columns can have any name.
 """
@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES
+from creditlake.pipeline.market.economy import DRIVER, with_economy
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.runtime.run import Run
@@ -19,6 +20,7 @@ from creditlake.runtime.run import Run
 FACILITY = ["bank_id", "facility_id"]
 OWN_ESTIMATE = "own_estimate"
 
+_SETTING = "parameters.lgd.drivers"
 _EPISODE = [*FACILITY, "default_date"]
 _SEEN = ("drawn", "credit_limit", "days_past_due", "rating", "status")
 
@@ -83,6 +85,7 @@ def with_past_drivers(run: Run[Settings], episodes: DataFrame) -> DataFrame:
     rows = _with_facilities(run, rows, wanted)
     # A loan younger than the lag is taken as it was granted.
     rows = rows.withColumn("seen_on", F.greatest("lagged", "origination_date"))
+    rows = with_economy(run, rows, wanted, F.col("lagged"), _SETTING)
     return rows.select(*episodes.columns, *_columns(wanted))
 
 
@@ -93,8 +96,9 @@ def with_live_drivers(
     settings = run.conf.parameters.lgd
     wanted = {aliases(settings)[d]: settings.column_of(d) for d in settings.drivers_of(model)}
     rows = _with_facilities(run, live, wanted).withColumn("seen_on", F.lit(run.last_month_end))
+    rows = with_economy(run, rows, wanted, F.col("seen_on"), _SETTING)
     rows = rows.select(*live.columns, *_columns(wanted))
-    changing = [alias for alias, column in wanted.items() if column in _BUILT_IN]
+    changing = [alias for alias, c in wanted.items() if c in _BUILT_IN or c.startswith(DRIVER)]
     if not changing:
         return rows
     running = episodes.where(F.col("outcome").isin("open", "written_off")).groupBy(*FACILITY)
@@ -116,6 +120,8 @@ def _with_facilities(run: Run[Settings], rows: DataFrame, wanted: dict[str, str]
     facilities, sent = run.read(FACILITIES), []
     known = [*facilities.columns, *_BUILT_IN]
     for alias, column in wanted.items():
+        if column.startswith(DRIVER):
+            continue
         if column not in known:
             key = "backtest.estimates" if alias == OWN_ESTIMATE else "drivers"
             (nearest,) = difflib.get_close_matches(column, known, n=1, cutoff=0)

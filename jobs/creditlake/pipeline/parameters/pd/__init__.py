@@ -9,6 +9,7 @@ from creditlake.pipeline.parameters.pd.arrears import apply_arrears, estimate_ar
 from creditlake.pipeline.parameters.pd.cohorts import cohort_starts, read_cohorts
 from creditlake.pipeline.parameters.pd.live import apply_scores, score_live_book
 from creditlake.pipeline.parameters.pd.models import RATED, Models
+from creditlake.pipeline.parameters.pd.origination import score_first_balances
 from creditlake.pipeline.parameters.pd.rates import segment_rates
 from creditlake.pipeline.parameters.pd.selection import check_names, select_methods
 from creditlake.pipeline.parameters.selection import Estimates
@@ -27,6 +28,7 @@ OUTPUTS = (
     tables.SCORECARDS,
     tables.SCORECARD_TERMS,
     tables.PD_SCORES,
+    tables.ORIGINATION_SCORES,
     tables.PD_BACKTESTS,
     ROLL_RATES,
     ARREARS_PDS,
@@ -43,6 +45,7 @@ def estimate(run: Run[Settings]) -> Estimates:
         check_names(run, set(monthly["segment"]))
         return Estimates(select_methods(run, rates), by_band)
     scores, means = score_live_book(run, models)
+    score_first_balances(run, models)
     check_names(run, {*monthly["segment"], *means["segment"]})
     rows = select_methods(run, stack([rates, means]))
     if not settings.selected & set(settings.models):

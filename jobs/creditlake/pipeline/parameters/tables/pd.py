@@ -144,6 +144,19 @@ PD_SCORES = Table(
     key=("facility_id", "method"),
 )
 
+ORIGINATION_SCORES = Table(
+    "origination_scores",
+    "result",
+    "The scorecard on each performing live facility's first balance, for `provisions`.",
+    (
+        FACILITY_ID,
+        Column("date", "date", "The month of that balance."),
+        Column("days_past_due", "long", "How late it was then."),
+        Column("pd", "double", "The one-year PD; null if a driver was lacking."),
+    ),
+    key=("facility_id",),
+)
+
 PD_BACKTESTS = Table(
     "pd_backtests",
     "result",
