@@ -58,6 +58,10 @@ banks:
 
 ## assumptions:                 # pd, lgd or leq set by judgement, by segment
 ##   cards: {lgd: 0.8}
+##   mortgage: {repayment: annuity, term_months: 360}  # for a provision, where it is not sent
+
+## provisions:                  # without this heading, no allowance is worked out
+##   standard: ifrs9            # or cecl
 
 ## spark:                       # without this, Spark runs on this machine's cores
 ##   master: spark://master.example:7077

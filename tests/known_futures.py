@@ -8,7 +8,7 @@ from tests.lakes import configure, store_inputs, stored
 from tests.worlds import simulate
 
 
-def provided_and_lost(folder, world, seed=0, outlook=True, **settings):
+def provided_and_lost(folder, world, seed=0, outlook=True, lag_months=0, **settings):
     """Its settings, and the performing book's sums over twelve months and over its life.
 
     A world with recessions has one outlook: the path that its economy went on to take.
@@ -18,7 +18,10 @@ def provided_and_lost(folder, world, seed=0, outlook=True, **settings):
     economy["outlook"] = np.where(economy.index < world.months, "history", "true")
     if world.recessions and outlook:
         section = {"outlooks": {"true": {"weight": 1}}}
-    settings |= {"edition": 2, "economy": {"variables": {"unemployment": {}}}}
+    settings |= {
+        "edition": 2,
+        "economy": {"variables": {"unemployment": {"lag_months": lag_months}}},
+    }
     conf = configure(folder, as_of=str(book.as_of), provisions=section, **settings)
     store_inputs(conf, "alpha", **book.tables, economy=economy)
     run_jobs(conf, ["realised", "parameters", "provisions"], lambda _: None)

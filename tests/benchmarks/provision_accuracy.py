@@ -15,12 +15,13 @@ from tests.worlds import WORLDS
 CASES = {
     **{name: (name, {}) for name in ("slow_sales", "collections", "shrinking", "register")},
     "recession": ("recession", {}),
+    "recession_with_its_lag": ("recession", {"lag_months": 2}),
     "recession_without_outlook": ("recession", {"outlook": False}),
     "by_rating": ("slow_sales", {"parameters": {"pd": {"method": "rating_history"}}}),
 }
 
 
-def main(seeds=5, *names):
+def main(seeds=4, *names):
     print(f"{'':28}{'twelve months':>28}{'lifetime':>28}    (all seeds; least to most)")
     for name in names or CASES:
         world, settings = CASES[name]

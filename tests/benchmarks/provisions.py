@@ -12,6 +12,10 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from creditcore.provisions import Book, Link, Outlook, TermStructures, expected_credit_loss
+from creditlake.pipeline.provisions.kernel import Basis, provide
+from creditlake.pipeline.provisions.settings import Provisions
+from creditlake.pipeline.provisions.term_structures import Curves
+from creditlake.runtime.udfs import ROWS_PER_BUCKET, Cell
 
 MONTHS, MOST_RATIO, MOST_BYTES = 360, 1, 2e9
 DENSE_ROWS = 2_000  # about its fastest, and all at once it would need tens of gigabytes
@@ -73,26 +77,48 @@ def dense(rows, paths):
     return total
 
 
+def task(rows, paths):
+    """All that the job does with one bucket of facilities: stages, ECL and three years' stress."""
+    hazards = pd.DataFrame([[0.001], [0.004]], ["rating_map:A", "rating_map:B"], [1])
+    basis = Basis(Curves(hazards, "rating_map"), dict(zip("abc", paths, strict=True)), 0.08)
+    names = rows.index.astype(str)
+    book = rows.rename(columns={"life": "life_months"}).assign(
+        **{"bank_id": "b", "segment": "s", "facility_id": names, "obligor_id": names},
+        **{"in_default": False, "days_past_due": 0, "status": "normal", "pd_method": "scorecard"},
+        **{"rating": "B", "first_rating": "A", "rated_months": 20, "months_since_trigger": np.nan},
+        ead=rows["drawn"],
+        effective_rate=rows["interest_rate"],
+    )
+    return provide(Provisions(), {Cell("b", "s"): basis}, book)
+
+
 def timed(work, *arguments):
     started = time.process_time()
     return work(*arguments), time.process_time() - started
+
+
+def traced(work, *arguments):
+    tracemalloc.start()
+    found = *timed(work, *arguments), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return found
 
 
 def main(count=1_000_000):
     paths, rows = outlooks(), loans(count, own_parameters=True)
     expected, baseline = timed(dense, rows, paths)  # its time does not depend on the parameters
     print(f"{count:,} annuities of 1 to {MONTHS} months, three outlooks. Dense: {baseline:.1f} s")
-    for name, book in (("A PD and an LGD each", rows), ("20 grades", loans(count, False))):
-        tracemalloc.start()
-        found, taken = timed(kernel, book, paths)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+    graded = loans(count, own_parameters=False)
+    for name, book in (("A PD and an LGD each", rows), ("20 grades", graded)):
+        found, taken, peak = traced(kernel, book, paths)
         assert book is not rows or np.allclose(found, expected, rtol=1e-9)
         is_met = taken <= MOST_RATIO * baseline and peak < MOST_BYTES
         print(
             f"{name}: {taken:.1f} s, ratio {taken / baseline:.2f}, peak {peak / 1e9:.2f} GB. "
             f"Targets {MOST_RATIO} and {MOST_BYTES / 1e9:g} GB: {'met' if is_met else 'MISSED'}"
         )
+    _, taken, peak = traced(task, graded[:ROWS_PER_BUCKET], paths)
+    print(f"A task of the job, with its stages and stress: {taken:.1f} s, peak {peak / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":

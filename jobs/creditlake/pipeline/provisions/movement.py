@@ -20,7 +20,7 @@ from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.ingest.tables.provisions import ALLOWANCES
 from creditlake.pipeline.provisions.histories import FACILITY
 from creditlake.pipeline.provisions.settings import Settings
-from creditlake.pipeline.provisions.tables import PROVISION_TOTALS, PROVISIONS
+from creditlake.pipeline.provisions.tables import PROVISION_MOVEMENTS, PROVISIONS
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS, RUNS
@@ -53,7 +53,7 @@ def read_opening(run: Run[Settings]) -> Opening:
         (states["scenario"] == conf.scenario) & (states["as_of"] < pd.Timestamp(conf.as_of))
     ]
     done = own[own["status"] == "done"]
-    made = _across(run, PROVISION_TOTALS, {"scenario": [conf.scenario]})
+    made = _across(run, PROVISION_MOVEMENTS, {"scenario": [conf.scenario]})
     made = made[made["as_of"].isin(done["as_of"])]
     known = {
         (bank, day.date(), True) for bank, day in zip(made["bank_id"], made["as_of"], strict=True)

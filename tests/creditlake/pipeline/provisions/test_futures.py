@@ -52,7 +52,10 @@ def test_the_mortgages_of_2009_with_the_federal_reserves_files(spark, shared, tm
             provisions={"outlooks": {"only": {"weight": 1, "path": path}}},
         )
 
-    run_jobs(hindsight := conf("Actual", unemployment_rate={}))
+    run_jobs(
+        hindsight := conf("Actual", unemployment_rate={}),
+        ["ingest", "realised", "parameters", "provisions"],
+    )
     rows, fits = stored(hindsight, "provisions"), stored(hindsight, "economic_fits", parameter="pd")
     assert len(rows) == len(stored(hindsight, "live_book")) > 100
     assert (rows["allowance"].between(0, rows["drawn"]) & (rows["allowance"] > 0)).all()

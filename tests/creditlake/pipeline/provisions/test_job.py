@@ -104,7 +104,8 @@ def lake(spark, tmp_path_factory):
     then, now = conf("2024-09-30"), conf(**OUTLOOKS, overlays=OVERLAYS)
     store_inputs(now, "alpha", **tables())
     run_jobs(then, JOBS)
-    run_id = run_jobs(now, [*JOBS, "portfolio", "report"])
+    run_jobs(now, ["realised", "parameters", "portfolio"])
+    run_id = run_jobs(now, ["provisions", "report"])
     rows = stored(now, "provisions").set_index("facility_id")
     return SimpleNamespace(folder=folder, conf=conf, then=then, now=now, rows=rows, run_id=run_id)
 
@@ -273,6 +274,30 @@ def test_a_missing_term_stops_the_run_and_the_six_released_jobs_go_on(lake):
     for setting in ("term_months", "repayment", "interest_rate"):
         assert f"assumptions.loans.{setting}" in str(refusal.value)
     assert "cards" not in str(refusal.value)
+
+
+def test_a_book_of_one_month_which_is_then_all_repaid(spark, tmp_path):
+    sent = {
+        name: tables()[name].query("facility_id == 'annuity'")
+        for name in ("facilities", "balances")
+    }
+    sent["balances"] = sent["balances"][:2].assign(status=["normal", "closed"])
+    first, second = (
+        configure(tmp_path, as_of=day, assumptions={"loans": ASSUMPTIONS["loans"]}, provisions=None)
+        for day in ("2024-08-15", "2024-08-31")
+    )
+    store_inputs(first, "alpha", **sent)
+    run_jobs(first, JOBS)
+    loan = {"drawn": 10_000, "life": 65, "repayment": "annuity", "interest_rate": 0.06, "lgd": 0.4}
+    held = twin.losses(loan, twin.flat(0.04))[0]
+    assert stored(first, "provisions")["allowance"].item() == pytest.approx(held)
+    run_jobs(second, [*JOBS, "report"])
+    steps = own(second, "provision_movements").set_index("step")["allowance"]
+    assert steps[steps != 0].to_dict() == {
+        "opening": round(held, 2),
+        "derecognised": -round(held, 2),
+    }
+    assert "book_gone" in set(stored(second, "warnings")["code"])
 
 
 def test_lgd_follows_the_collateral(spark, tmp_path):
