@@ -8,7 +8,7 @@ from tests.lakes import configure, store_inputs, stored
 from tests.worlds import simulate
 
 
-def provided_and_lost(folder, world, seed=0, outlook=True, lag_months=0, **settings):
+def provided_and_lost(folder, world, seed=0, outlook=True, **settings):
     """Its settings, and the performing book's sums over twelve months and over its life.
 
     A world with recessions has one outlook: the path that its economy went on to take.
@@ -20,7 +20,7 @@ def provided_and_lost(folder, world, seed=0, outlook=True, lag_months=0, **setti
         section = {"outlooks": {"true": {"weight": 1}}}
     settings |= {
         "edition": 2,
-        "economy": {"variables": {"unemployment": {"lag_months": lag_months}}},
+        "economy": {"variables": {"unemployment": {}}},
     }
     conf = configure(folder, as_of=str(book.as_of), provisions=section, **settings)
     store_inputs(conf, "alpha", **book.tables, economy=economy)

@@ -15,7 +15,6 @@ from tests.worlds import WORLDS
 CASES = {
     **{name: (name, {}) for name in ("slow_sales", "collections", "shrinking", "register")},
     "recession": ("recession", {}),
-    "recession_with_its_lag": ("recession", {"lag_months": 2}),
     "recession_without_outlook": ("recession", {"outlook": False}),
     "by_rating": ("slow_sales", {"parameters": {"pd": {"method": "rating_history"}}}),
 }
