@@ -12,7 +12,7 @@ from deltalake import DeltaTable, write_deltalake
 
 from creditlake.pipeline.configuration import load_configuration
 from creditlake.pipeline.lake_tables import all_tables
-from creditlake.pipeline.portfolio.tables import LOSS_DISTRIBUTION, PORTFOLIO_RISK
+from creditlake.pipeline.portfolio.tables import LOSS_DISTRIBUTION, PORTFOLIO_RISK, TRANCHE_LOSSES
 from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.past_runs import recorded_jobs
 from creditlake.runtime.reductions import Slice
@@ -159,15 +159,31 @@ def test_a_wrong_request_says_why_and_writes_nothing(conf, first, tmp_path):
     assert files(tmp_path) == before
 
 
-@pytest.mark.parametrize(("probability", "outcome"), [(1e-14, "rounding"), (0.01, "different")])
-def test_a_loss_counts_by_its_probability(spark, tmp_path, probability, outcome):
-    row = {"as_of": dt.date(2024, 12, 31), "scenario": "base", "bank_id": "alpha", "model": "m"}
-    for loss in (1e6, 1e6 + 0.3):
-        rows = [row | {"run_id": "r", "loss": loss, "probability": probability}]
-        version = pa.Table.from_pylist(rows, LOSS_DISTRIBUTION.arrow_schema())
-        write_deltalake(tmp_path / LOSS_DISTRIBUTION.name, version, mode="overwrite")
+SENIOR = {"tranche": "senior", "attachment": 1e6, "detachment": 3e7, "expected_loss": 0.005}
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "change", "outcome"),
+    [
+        (LOSS_DISTRIBUTION, {"loss": 1e6, "probability": 1e-14}, {"loss": 1e6 + 0.3}, "rounding"),
+        (LOSS_DISTRIBUTION, {"loss": 1e6, "probability": 0.01}, {"loss": 1e6 + 0.3}, "different"),
+        (
+            LOSS_DISTRIBUTION,
+            {"loss": 1e6, "probability": 1e-11},
+            {"probability": 2e-11},
+            "rounding",
+        ),
+        (TRANCHE_LOSSES, SENIOR, {"expected_loss": 0.005 + 1e-9}, "rounding"),
+        (TRANCHE_LOSSES, SENIOR, {"expected_loss": 0.006}, "different"),
+    ],
+)
+def test_noise_in_a_far_tail_is_no_difference(spark, tmp_path, table, row, change, outcome):
+    stamps = {"as_of": dt.date(2024, 12, 31), "scenario": "base", "bank_id": "a", "run_id": "r"}
+    for own in (row, row | change):
+        version = pa.Table.from_pylist([stamps | {"model": "m"} | own], table.arrow_schema())
+        write_deltalake(tmp_path / table.name, version, mode="overwrite")
     lake = open_lake(configure(tmp_path, lake=str(tmp_path)))
-    then, now = (Slice(lake, LOSS_DISTRIBUTION, {}, side) for side in (0, 1))
+    then, now = (Slice(lake, table, {}, side) for side in (0, 1))
     assert compare(then, now, spark).outcome == outcome
 
 

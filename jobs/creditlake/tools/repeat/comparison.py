@@ -17,6 +17,14 @@ ROUNDING = 1e-9
 # A figure that is itself rounding noise, such as a check's error, has no digits to agree on.
 _SMALLEST_SCALE = 1e-3
 
+# These are a small part of a whole, or a small difference from it, and carry its rounding.
+_WHOLES = {
+    ("loss_distribution", "probability"): "1e0",
+    ("loss_checks", "mean_error"): "1e0",
+    ("loss_checks", "std_error"): "1e0",
+    ("tranche_losses", "expected_loss"): "1e-3 * ({detachment} - {attachment})",
+}
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -64,7 +72,9 @@ def _differences(table: Table, known: Collection[str]) -> str:
         for n, figure in enumerate(figures)
         for number, letter in enumerate("ab")
     )
-    gaps = [_gap(f"a{n}", f"b{n}") for n in range(len(figures))]
+    past = {figure.strip("`"): f"a{n}" for n, figure in enumerate(figures)}
+    wholes = [_WHOLES.get((table.name, name), f"{_SMALLEST_SCALE:e}") for name in past]
+    gaps = [_gap(f"a{n}", f"b{n}", whole.format(**past)) for n, whole in enumerate(wholes)]
     if table.name == "loss_distribution":  # where hardly any probability lies, a loss is noise
         loss, chance = figures.index("`loss`"), figures.index("`probability`")
         weight = f"least(greatest(a{chance}, b{chance}) / {_SMALLEST_SCALE:e}, 1e0)"
@@ -80,8 +90,8 @@ def _differences(table: Table, known: Collection[str]) -> str:
                     GROUP BY {labels}, place_) AS paired) AS measured"""
 
 
-def _gap(a: str, b: str) -> str:
-    scale = f"greatest(abs({a}), abs({b}), {_SMALLEST_SCALE:e})"
+def _gap(a: str, b: str, least: str) -> str:
+    scale = f"greatest(abs({a}), abs({b}), {least})"
     return f"""CASE WHEN {a} IS NULL AND {b} IS NULL THEN 0e0
                     WHEN {a} IS NULL OR {b} IS NULL THEN 1e0
                     WHEN {a} = {b} OR (isnan({a}) AND isnan({b})) THEN 0e0
