@@ -68,17 +68,24 @@ def values_of(driver: Driver, rows: pd.DataFrame) -> pd.Series:
         return given.astype(object).map(names).where(given.notna(), BLANK)
     if given.dtype.kind in "mM":
         raise ValueError(f"{driver.name} holds dates. Turn them into a number, such as an age.")
-    found = pd.to_numeric(
-        given.astype(object) if given.dtype.kind == "O" else given, errors="coerce"
-    )
-    found = pd.Series(found.to_numpy(np.float64, na_value=np.nan))
-    found = found.where(np.isfinite(found) & found.between(*driver.within or (-np.inf, np.inf)))
+    # In NumPy, since a model's every fit comes here, and pandas costs more than the rows do.
+    if given.dtype.kind != "f":
+        given_as = given.astype(object) if given.dtype.kind == "O" else given
+        found = pd.to_numeric(given_as, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    else:
+        found = given.to_numpy(np.float64, na_value=np.nan)
+    low, high = driver.within or (-np.inf, np.inf)
+    found = np.where(np.isfinite(found) & (low <= found) & (found <= high), found, np.nan)
     if driver.transform == "bands":
         ends = [-np.inf, *driver.edges, np.inf]
         bands = np.array([f"[{a:.15g}, {b:.15g})" for a, b in itertools.pairwise(ends)], object)
-        levels = pd.Series(bands[np.searchsorted(driver.edges, found, "right")])
-        return levels.where(found.notna()).where(given.notna(), BLANK)
-    return np.log(found.where(found > 0)) if driver.transform == "log" else found
+        levels = bands[np.searchsorted(driver.edges, found, "right")]
+        levels[np.isnan(found)] = np.nan
+        levels[pd.isna(given.array)] = BLANK
+        return pd.Series(levels)
+    if driver.transform == "log":
+        found = np.log(np.where(found > 0, found, np.nan))
+    return pd.Series(found)
 
 
 def fenced(driver: Driver, rows: pd.DataFrame) -> Driver:

@@ -5,6 +5,7 @@ the economy. Nothing here is calibrated to a real bank.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -139,7 +140,7 @@ def _live_through(
         }
         for kind, paid in payments.items():
             rows = {"facility_id": ids, "date": month, "kind": kind, "amount": paid.round(2)}
-            flows.append(pd.DataFrame(rows)[paid >= 0.01])
+            flows.append(_kept(rows, paid >= 0.01))
         status = np.select(
             [closed, written_off, late == 2], ["closed", "written_off", "watch"], "normal"
         )
@@ -154,5 +155,14 @@ def _live_through(
             "rating": np.array(GRADES)[grade],
             "status": status,
         }
-        balances.append(pd.DataFrame(rows)[live])
-    return pd.concat(balances, ignore_index=True), pd.concat(flows, ignore_index=True)
+        balances.append(_kept(rows, live))
+    return _stacked(balances), _stacked(flows)
+
+
+def _kept(rows: dict[str, Any], where: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+    rows = rows | {"date": rows["date"].as_unit("ns").to_datetime64()}
+    return {name: np.broadcast_to(values, len(where))[where] for name, values in rows.items()}
+
+
+def _stacked(parts: list[dict[str, NDArray[Any]]]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

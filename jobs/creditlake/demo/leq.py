@@ -9,6 +9,6 @@ def compare_leq_methods(demo: Demo) -> None:
         "drivers": {"utilisation": {}, "credit_score": {}},
         "treatments": [{"kind": "drop_nearly_full", "undrawn_share": 0.02}],
         # Few, to keep the demo short.
-        "folds": 3,
-        "refits": 20,
+        "folds": 2,
+        "refits": 10,
     }

@@ -55,38 +55,53 @@ def demo(folder):
         for n in range(3)
     ]
     tuned, untuned, ours = map(median, zip(*turns, strict=True))
-    report("The demo / one small Delta table, with a run's settings", ours / tuned, 4)
-    report("The demo / one small Delta table, with Spark's defaults", ours / untuned, 4)
+    report("The demo / one small Delta table, with Spark's defaults", ours / untuned, 2.5)
+    report("The demo / one small Delta table, in a Spark tuned for it", ours / tuned, 2.5)
 
 
-def _against_copy(folder, form):
-    floor = baseline(f"copy from {form}", "copy", book(folder), form, folder / f"copy-{form}")
-    report(f"A whole run / a copy, from {form}", whole(folder, form).seconds / floor.seconds, 5)
+@cache
+def copy(folder, form):
+    return baseline(f"copy from {form}", "copy", book(folder), form, folder / f"copy-{form}")
 
 
 def parquet(folder):
-    _against_copy(folder, "parquet")
+    ours = whole(folder, "parquet").seconds
+    report("A whole run / Apache Spark's copy", ours / copy(folder, "parquet").seconds, 1)
+    bare = baseline("a bare DuckDB script", "duckdb_script", folder)
+    report("A whole run / a bare DuckDB script", ours / bare.seconds, 4)
 
 
 def csv(folder):
-    _against_copy(folder, "csv")
+    report("The same from CSV", whole(folder, "csv").seconds / copy(folder, "csv").seconds, 1)
 
 
-def scaling(folder):
-    large, small = whole(folder, "parquet"), tenth(folder)
-    report("Ten times the rows, time", large.seconds / small.seconds, 10)
-    report("Ten times the rows, driver's Python memory", large.driver_mb / small.driver_mb, 1.5)
+def apache(folder):
+    ours = run(folder, "on Apache Spark", spark={"engine": "apache"})
+    report(
+        "A whole run on Apache Spark / its copy",
+        ours.seconds / copy(folder, "parquet").seconds,
+        2.5,
+    )
+
+
+def delta(folder):
+    books.write_delta(book(folder))
+    plain, table = (
+        run(folder, f"ingest {f}", "--only", "ingest", form=f) for f in ("parquet", "delta")
+    )
+    report("Ingesting from Delta / from Parquet", table.seconds / plain.seconds, 1.25)
+
+
+def month(folder):
+    before = str(books.MONTHS[-2].date())
+    full = run(folder, "monthly", "--as-of", before, banks={"one": "??"}, mode="add")
+    more = run(folder, "monthly", banks={"one": "*"}, mode="add")
+    report("The next month / the whole run before it", more.seconds / full.seconds, 0.3)
 
 
 def banks(folder):
     many = run(folder, "30 banks", banks={f"b{n}": f"{n:02}*" for n in range(books.PARTS)})
     report("30 banks / one bank", many.seconds / whole(folder, "parquet").seconds, 2)
-
-
-def month(folder):
-    full = run(folder, "monthly", "--only", "ingest", banks={"one": "??"}, mode="add")
-    more = run(folder, "monthly", "--only", "ingest", banks={"one": "*"}, mode="add")
-    report("One more month / a full ingest", more.seconds / full.seconds, 1 / 3)
 
 
 def giant(folder):
@@ -95,16 +110,16 @@ def giant(folder):
     print(f"With one obligor of 10,000 facilities / without: {ratio:.2f}", flush=True)
 
 
-def realised(folder):
-    whole(folder, "parquet")
-    conf = folder / "run from parquet" / "conf.yaml"
-    both = baseline("realised, both ways", "call_an_obligor", conf)
-    ours, theirs = map(float, both.output.split())
-    print(f"  in a warm session: realised {ours:.1f} s, a call an obligor {theirs:.1f} s")
-    report("A call an obligor / realised", theirs / ours, 25, at_least=True)
+def tenfold(folder):
+    books.write_tenfold(book(folder))
+    large = run(folder, "ten times the book", form="tenfold")
+    report("Ten times the rows, time", large.seconds / whole(folder, "parquet").seconds, 11)
+    report("Ten times the rows, GB", large.total_mb / 1024, 8)
 
 
-COMPARISONS = {f.__name__: f for f in (demo, parquet, csv, scaling, banks, month, giant, realised)}
+COMPARISONS = {
+    f.__name__: f for f in (demo, parquet, csv, apache, delta, month, banks, giant, tenfold)
+}
 
 if __name__ == "__main__":
     scratch = Path(tempfile.mkdtemp(prefix="creditlake-bench-"))

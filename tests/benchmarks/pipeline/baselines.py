@@ -1,20 +1,21 @@
-"""What the pipeline is measured against. All but one start Spark just as a run does."""
+"""What the pipeline is measured against. The copy starts Apache Spark just as a run does."""
 
-import datetime as dt
 import os
 import sys
-import time
-from functools import partial
-from pathlib import Path
 
 from creditlake.engines.apache_session import DELTA_SETTINGS, spark_session
 from creditlake.engines.delta_jars import jar_settings
 from creditlake.engines.settings import SparkSettings
-from creditlake.pipeline.configuration import load_configuration
+
+QUICK = {
+    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1",
+    "spark.buffer.pageSize": "2m",
+}
 
 
 def small_table(target):
-    spark_session(SparkSettings(), brief=True).range(10).write.format("delta").save(target)
+    """In the quickest Spark that we know how to start."""
+    spark_session(SparkSettings(conf=QUICK)).range(10).write.format("delta").save(target)
 
 
 def small_table_untuned(target):
@@ -39,53 +40,28 @@ def copy(folder, form, target):
         rows.write.format("delta").save(f"{target}/{table}")
 
 
-def call_an_obligor(conf):
-    """Prints the seconds of `realised`, and of its kernels called once for each obligor.
+def duckdb_script(folder):
+    """Episodes and their LGD with no check, no probation, no merging and no obligors."""
+    import duckdb
 
-    The second does less: it finds episodes and their LGD, and writes that one table.
-    """
-    from pyspark.sql import functions as F
-
-    from creditlake.pipeline.ingest.tables.history import BALANCES, CASHFLOWS, FACILITIES
-    from creditlake.pipeline.realised.tables.defaults import EPISODES
-    from creditlake.pipeline.runner import open_lake, run_jobs
-
-    conf = load_configuration(Path(conf))
-    spark, lake = spark_session(conf.spark), open_lake(conf)
-    for scenario in ("warm-up", "measured"):
-        began = time.perf_counter()
-        run_jobs(conf.model_copy(update={"scenario": scenario}), ["realised"])
-    ours = time.perf_counter() - began
-
-    began = time.perf_counter()
-    balances, flows = (
-        lake.read(table, {})
-        .where(F.col("date") <= F.lit(conf.as_of))
-        .join(lake.read(FACILITIES, {}).select("facility_id", "obligor_id"), "facility_id")
-        .repartition(4, "obligor_id")
-        .groupBy("obligor_id")
-        for table in (BALANCES, CASHFLOWS)
-    )
-    kernel = partial(_one_obligor, as_of=conf.as_of)
-    rows = balances.cogroup(flows).applyInPandas(lambda a, b: kernel(a, b), "lgd double")
-    rows.write.format("delta").save(f"{conf.lake}/../one-by-one")
-    theirs = time.perf_counter() - began
-
-    found = spark.read.format("delta").load(f"{conf.lake}/../one-by-one").toPandas()["lgd"]
-    expected = lake.fetch(EPISODES, {"scenario": ["measured"]})["lgd"]
-    assert len(found) == len(expected)
-    assert abs(found.sum() - expected.sum()) < 1e-6
-    print(ours, theirs)
-
-
-def _one_obligor(panel, flows, as_of: dt.date):
-    from creditcore.defaults import find_episodes
-    from creditcore.lgd import workout_lgd
-
-    episodes = find_episodes(panel)
-    if episodes.empty:
-        return episodes[["ead"]].rename(columns={"ead": "lgd"})
-    return workout_lgd(episodes, flows, as_of)[["lgd"]]
+    query = f"""
+        WITH months AS (
+            SELECT facility_id, date, drawn, days_past_due >= 90 AS late,
+                   lag(days_past_due >= 90, 1, false) OVER own AS was_late
+            FROM '{folder}/parquet/balances/*.parquet'
+            WINDOW own AS (PARTITION BY facility_id ORDER BY date)),
+        episodes AS (
+            SELECT facility_id, date AS began, drawn AS ead,
+                   lead(date, 1, DATE '9999-12-31') OVER own AS next
+            FROM months WHERE late AND NOT was_late AND drawn > 0
+            WINDOW own AS (PARTITION BY facility_id ORDER BY date))
+        SELECT e.facility_id, began, ead, 1 - coalesce(sum(
+                   CASE WHEN kind IN ('cost', 'drawing') THEN -amount ELSE amount END
+                   * pow(1.05, (began - date) / 365)), 0) / ead AS lgd
+        FROM episodes e LEFT JOIN '{folder}/parquet/cashflows/*.parquet' f
+          ON f.facility_id = e.facility_id AND date > began AND date <= next
+        GROUP BY ALL"""
+    duckdb.sql(f"COPY ({query}) TO '{folder}/duckdb.parquet'")
 
 
 if __name__ == "__main__":
