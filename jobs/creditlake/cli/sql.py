@@ -27,6 +27,9 @@ def sql(
     ],
     form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
     as_of: AsOf = None,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="Read what is not yet published, too.")
+    ] = False,
 ) -> None:
     """Query the lake's tables. It cannot write."""
     from creditlake.lake.sql_reader import Reader
@@ -36,5 +39,5 @@ def sql(
 
     settings = load_configuration(conf, as_of)
     text = sys.stdin.read() if query == "-" else query
-    names, rows = answer(Reader(settings.lake), text, settings)
+    names, rows = answer(Reader(settings.lake), text, settings, latest)
     WRITERS[form](sys.stdout, names, rows)

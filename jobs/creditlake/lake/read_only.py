@@ -11,9 +11,9 @@ from creditlake.lake.sql_reader import Reader
 
 
 class ReadOnlyLake(Lake):
-    def __init__(self, root: str) -> None:
-        super().__init__(root, Embedded(SparkSettings()))  # which is never started
-        self._reader = Reader(root)
+    def __init__(self, reader: Reader) -> None:
+        super().__init__(reader.root, Embedded(SparkSettings()))  # which is never started
+        self._reader = reader
 
     def version(self, table: Table) -> int | None:
         return self._reader.version(table)

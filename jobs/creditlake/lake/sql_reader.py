@@ -18,8 +18,10 @@ from creditlake.settings import is_uri
 if TYPE_CHECKING:
     import pandas as pd
 
-Versions = Mapping[Table, int | None]
-"""The Delta version at which to read each table; None for one that does not exist."""
+Parts = int | Mapping[int, str] | None
+"""A Delta version, or several with a condition on the rows of each; None for no rows."""
+
+Versions = Mapping[Table, Parts]
 
 _TYPES = {"long": "BIGINT", "string": "VARCHAR", "timestamp": "TIMESTAMP WITH TIME ZONE"}
 # What the engine says when the fault is the query's, and not the lake's.
@@ -39,7 +41,9 @@ class HistoryGoneError(CreditlakeError):
 class Reader:
     """A table that no run has written reads as empty."""
 
-    def __init__(self, root: str) -> None:
+    def __init__(self, root: str, pinned: Mapping[str, int | None] | None = None) -> None:
+        """`pinned` has the versions that stand for the latest, by table."""
+        self._pinned = pinned or {}
         self.root = str(local_path(root) or root).rstrip("/")
         self._opened: dict[tuple[str, int], DeltaTable] = {}
         if not is_uri(self.root) and not Path(self.root).is_dir():
@@ -48,6 +52,8 @@ class Reader:
             )
 
     def version(self, table: Table) -> int | None:
+        if table.name in self._pinned:
+            return self._pinned[table.name]
         location = f"{self.root}/{table.name}"
         if not is_uri(location) and not Path(location, "_delta_log").is_dir():
             return None
@@ -63,7 +69,7 @@ class Reader:
         self._opened[table.name, delta.version()] = delta
         return delta.version()
 
-    def latest(self, *tables: Table) -> Versions:
+    def latest(self, *tables: Table) -> dict[Table, int | None]:
         return {table: self.version(table) for table in tables}
 
     def open(self, table: Table, version: int) -> DeltaTable:
@@ -83,8 +89,14 @@ class Reader:
         for table, version in versions.items():
             if version is None:
                 engine.execute(f"CREATE VIEW {table.name} AS SELECT {declared(table)} WHERE FALSE")
-            else:
+            elif isinstance(version, int):
                 engine.register(table.name, self.open(table, version))
+            else:
+                parts = []
+                for number, condition in version.items():
+                    engine.register(name := f"_{table.name}_{number}", self.open(table, number))
+                    parts.append(self.select(table, condition, number, name))
+                engine.execute(f"CREATE VIEW {table.name} AS {' UNION ALL '.join(parts)}")
         with self._explaining(versions):
             batches = pa.RecordBatchReader.from_stream(engine.execute(query))
 
@@ -94,11 +106,11 @@ class Reader:
 
         return batches.schema, read()
 
-    def select(self, table: Table, condition: str, version: int | None) -> str:
+    def select(self, table: Table, condition: str, version: int | None, name: str = "") -> str:
         """The query for the declared columns of the rows that meet `condition`."""
         fields = [] if version is None else self.open(table, version).schema().fields
         columns = declared(table, [field.name for field in fields])
-        return f"SELECT {columns} FROM {table.name} WHERE {condition}"
+        return f"SELECT {columns} FROM {name or table.name} WHERE {condition}"
 
     def frame(self, query: str, versions: Versions) -> "pd.DataFrame":
         schema, batches = self.stream(query, versions)
@@ -112,7 +124,8 @@ class Reader:
             message = str(error).strip()
             for table, version in versions.items():
                 if version is not None and f"/{table.name}/" in message and "not found" in message:
-                    raise HistoryGoneError(table, version) from error
+                    oldest = version if isinstance(version, int) else min(version)
+                    raise HistoryGoneError(table, oldest) from error
 
             failure = ConfigurationError if _QUERY_FAULTS.search(message) else CreditlakeError
             raise failure(f"The query failed. {message}") from error

@@ -6,7 +6,8 @@ import datetime as dt
 import json
 import platform
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 
@@ -21,9 +22,10 @@ from creditlake.pipeline.catalog import register_tables
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order, part_of
 from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.publishing import pins_while_unpublished, publish
 from creditlake.runtime.progress import to_stderr
 from creditlake.runtime.run import NothingToDo, Run
-from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
+from creditlake.runtime.tables import JOB_STATUS, PUBLISHED, RUNS, WARNINGS
 
 
 def open_lake(conf: Configuration) -> Lake:
@@ -39,6 +41,7 @@ def run_jobs(
     conf: Configuration,
     only: Sequence[str] = (),
     say: Callable[[str], None] = to_stderr,
+    frames: Mapping[str, Mapping[str, object]] | None = None,
 ) -> str:
     """Run every job, or those in `only`, and return the run's id."""
     jobs = jobs_in_order(only)
@@ -53,18 +56,20 @@ def run_jobs(
         say(
             f"Run {run_id}: as of {conf.as_of}, scenario {conf.scenario}, {lake.engine.name} engine"
         )
-        for job in jobs:
-            run = Run(conf, run_id, lake, say)
-            try:
-                _check_earlier_jobs(job, run)
-                run_job(job, run)
-            except CreditlakeError as error:
-                if not refusals:
-                    raise
-                raise _as_one([*refusals.values(), error]) from error
-            refusals |= run.refusals
-            if len(refusals) == len(conf.banks):
-                break
+        with _published_after(lake, conf, say):
+            for job in jobs:
+                run = Run(conf, run_id, lake, say, frames=frames or {})
+                try:
+                    _check_earlier_jobs(job, run)
+                    _keep_to_published(job, run)
+                    run_job(job, run)
+                except CreditlakeError as error:
+                    if not refusals:
+                        raise
+                    raise _as_one([*refusals.values(), error]) from error
+                refusals |= run.refusals
+                if len(refusals) == len(conf.banks):
+                    break
         if conf.spark.catalog:
             register_tables(lake, conf.spark.catalog, say)
     if refusals:
@@ -73,6 +78,33 @@ def run_jobs(
             refusal.refused_banks = tuple(refusals)
         raise refusal
     return run_id
+
+
+@contextmanager
+def _published_after(lake: Lake, conf: Configuration, say: Callable[[str], None]) -> Iterator[None]:
+    """Also after a failure, since a first run's earlier jobs may show what to mend."""
+    if lake.version(PUBLISHED) is None:
+        publish(lake, None)
+    try:
+        yield
+    except Exception:
+        with suppress(Exception):  # which must not hide the first
+            publish(lake, conf)
+        raise
+    if waiting := publish(lake, conf):
+        say(
+            f"Not published yet: readers see the earlier results until {', '.join(waiting)} "
+            f"{'has' if len(waiting) == 1 else 'have'} run again."
+        )
+
+
+def _keep_to_published(job: str, run: Run[Configuration]) -> None:
+    """For a job that only shows the others' results."""
+    shows_results = getattr(part_of(job, "job"), "READS_PUBLISHED", False)
+    if shows_results and (pins := pins_while_unpublished(run.lake, run.conf, job)):
+        run.pinned = pins
+        message = "These are the published results. A later run has not ended: run every job again."
+        run.warn("outdated", message)
 
 
 def run_job(job: str, run: Run[Configuration]) -> None:

@@ -14,7 +14,7 @@ _KINDS = {
         "Each also has `as_of`, `scenario`, `run_id` and `bank_id`, where `ALL` is the banks "
         "pooled. A rerun replaces the rows of its own `as_of` and `scenario`, and no others.",
     ),
-    "log": ("Logs", "These only grow."),
+    "log": ("Logs", "These only grow, but for `pending_writes` and `published`."),
 }
 
 

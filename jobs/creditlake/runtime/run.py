@@ -48,6 +48,9 @@ class Run(Generic[_Settings]):
     pinned: Mapping[str, int | None] = field(default_factory=dict)
     """Versions to read in place of the latest, by table; None for one that did not yet exist."""
 
+    frames: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """DataFrames that the caller handed over, by bank and name."""
+
     progress: Progress = field(default_factory=Progress)
 
     versions_read: dict[str, int | None] = field(default_factory=dict)

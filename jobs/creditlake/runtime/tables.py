@@ -52,3 +52,18 @@ WARNINGS = Table(
         Column("message", "string", "The cause and the remedy."),
     ),
 )
+
+PUBLISHED = Table(
+    "published",
+    "log",
+    "The Delta versions that belong together, replaced in one commit when a run's jobs have ended.",
+    (
+        Column("table_name", "string", "The table."),
+        Column("as_of", "date", "The reporting date whose rows are meant; null for an input."),
+        Column("scenario", "string", "Their scenario; null for an input."),
+        Column("version", "long", "The version at which to read them."),
+        Column("job", "string", "The job that wrote them; null for a record of the runs."),
+        Column("published_at", "timestamp", "When that date and scenario were last published."),
+    ),
+    key=("table_name", "as_of", "scenario"),
+)

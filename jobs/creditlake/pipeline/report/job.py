@@ -26,6 +26,7 @@ MAKERS = {
     BANK_QUALITY: bank_quality,
 }
 OUTPUTS = tuple(MAKERS)
+READS_PUBLISHED = True
 
 
 def execute(run: Run[Settings]) -> None:

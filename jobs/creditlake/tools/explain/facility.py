@@ -26,10 +26,11 @@ from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
 from creditlake.tools.explain.account import Account
+from creditlake.tools.published import published_reader
 
 
 def explain_facility(current: Configuration, facility_id: str, bank: str | None) -> Account:
-    lake = ReadOnlyLake(current.lake)
+    lake = ReadOnlyLake(published_reader(current))
     job = _realised(lake, current)
     conf = job.configuration(current)
     run = Run(conf, job.run_id, lake, lambda _: None, job.read | job.written)

@@ -25,6 +25,7 @@ from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
 from creditlake.runtime.udfs import Cell
+from creditlake.tools.published import published_reader
 
 Record = dict[str, Any]
 
@@ -33,7 +34,7 @@ _SHOWN = ("default_chance", "lgd", "ead", "discount_factor", "expected_loss")
 
 def explain_provision(current: Configuration, bank: str, facility_id: str) -> Record | None:
     """Its row of `provisions`, with each outlook's months. None if it has no provision."""
-    lake = ReadOnlyLake(current.lake)
+    lake = ReadOnlyLake(published_reader(current))
     own: Selection = {"as_of": [current.as_of], "scenario": [current.scenario]}
     if list(lake.fetch(JOB_STATUS, {**own, "job": ["provisions"]})["status"]) != ["done"]:
         return None

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
+from creditlake.lake.files import file_name
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.ingest.tables.quality import QUARANTINE
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
@@ -16,7 +17,6 @@ from creditlake.pipeline.portfolio.tables import PORTFOLIO_RISK
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.pipeline.realised.tables.recoveries import RECOVERY_CURVES
-from creditlake.pipeline.report.location import file_name
 from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_QUALITY
 from creditlake.tools.export import pool
 from creditlake.tools.export.snapshot import Snapshot

@@ -9,21 +9,21 @@ from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.lake.read_only import ReadOnlyLake
 from creditlake.lake.selections import Selection, standard_predicate
-from creditlake.lake.sql_reader import Reader
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS
 from creditlake.runtime.past_runs import latest_jobs, recorded_jobs
 from creditlake.runtime.tables import JOB_STATUS
+from creditlake.tools.published import published_reader
 
 _JOBS = ("realised", "parameters", "portfolio", "provisions", "report")
 
 
 class Snapshot:
     def __init__(self, conf: Configuration, tables: Sequence[Table]) -> None:
-        self._reader = Reader(conf.lake)
+        self._reader = published_reader(conf)
         self._own: Selection = {"as_of": [conf.as_of], "scenario": [conf.scenario]}
         self._versions = self._reader.latest(JOB_STATUS, *tables)
-        jobs = latest_jobs(recorded_jobs(ReadOnlyLake(conf.lake)), conf)
+        jobs = latest_jobs(recorded_jobs(ReadOnlyLake(self._reader)), conf)
         if self._reader.version(JOB_STATUS) != self._versions[JOB_STATUS]:
             raise CreditlakeError("A run is writing to the lake. Export when it has ended.")
         _require_whole(self.rows(JOB_STATUS))

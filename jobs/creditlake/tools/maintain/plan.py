@@ -20,7 +20,9 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.files import File
 from creditlake.pipeline.ingest.tables.quality import PENDING_WRITES
 from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.publishing import publish
 from creditlake.runtime.past_runs import PastJob, recorded_jobs
+from creditlake.runtime.tables import PUBLISHED
 from creditlake.tools.maintain.data_files import DataFile, History, read_history
 
 SMALL_FILE_BYTES = 32 * 2**20
@@ -64,6 +66,7 @@ def plan_maintenance(lake: Lake, keep_days: float | None) -> Plan:
     now = time.time()
     cutoff = -math.inf if keep_days is None else now - keep_days * _DAY
     histories = {name: read_history(lake.files, table) for name, table in all_tables().items()}
+    _spare_published(lake, histories)
     work = []
     for name, table in all_tables().items():
         history = histories[name]
@@ -99,6 +102,20 @@ def carry_out(lake: Lake, plan: Plan, say: Callable[[str], None]) -> None:
             lake.delete_files(work.table, work.deletions)
         if work.small_files:
             lake.compact(work.table)
+    if lake.version(PUBLISHED) is not None:
+        publish(lake, None)
+
+
+def _spare_published(lake: Lake, histories: Mapping[str, History]) -> None:
+    """Readers still see the files that an unpublished run has replaced."""
+    for row in lake.fetch(PUBLISHED, {}).itertuples():
+        own = {"as_of": str(row.as_of)[:10], "scenario": row.scenario}
+        for file in histories.get(row.table_name, History()).files:
+            is_own = all(
+                own.get(column, value) == value for column, value in file.partition.items()
+            )
+            if is_own and file.added <= row.version < file.removed:
+                file.removed_at = math.inf
 
 
 def _small_files(history: History) -> int:

@@ -10,6 +10,7 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.sql_reader import Reader
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.lake_tables import all_tables
+from creditlake.tools.published import published_parts
 
 Answer = tuple[list[str], Iterator[Sequence[Any]]]
 
@@ -20,7 +21,7 @@ _BEGINNINGS = ("select", "with", "values")
 _WRITES = {"insert", "into", "update", "delete", "merge"}
 
 
-def answer(reader: Reader, query: str, conf: Configuration) -> Answer:
+def answer(reader: Reader, query: str, conf: Configuration, latest: bool = False) -> Answer:
     tokens = [t for t in _TOKEN.finditer(query.removeprefix("\ufeff")) if not t["blank"]]
     while tokens and tokens[-1][0] == ";":
         tokens.pop()
@@ -39,7 +40,8 @@ def answer(reader: Reader, query: str, conf: Configuration) -> Answer:
     named = {word.strip('"`') for word in words}
     tables = [table for name, table in all_tables().items() if name in named]
     try:
-        schema, batches = reader.stream(text, reader.latest(*tables))
+        versions = reader.latest(*tables) if latest else published_parts(reader, tables)
+        schema, batches = reader.stream(text, versions)
     except ConfigurationError as error:
         if unknown := re.search(r"table 'datafusion\.public\.(.*)' not found", str(error)):
             _table_named(unknown[1])
