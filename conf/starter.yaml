@@ -63,7 +63,7 @@ banks:
 ## provisions:                  # without this heading, no allowance is worked out
 ##   standard: ifrs9            # or cecl
 
-## spark:                       # without this, Spark runs on this machine's cores
+## spark:                       # without this, the embedded engine runs, with no Java
 ##   master: spark://master.example:7077
 ##   jars: [jars]               # a folder filled by `creditlake jars jars`, in place of Maven
 ##   catalog: credit_risk       # register the tables in this database

@@ -53,6 +53,8 @@ def is_uri(location: str) -> bool:
 
 
 def _beside_the_file(location: str, info: ValidationInfo) -> str:
+    if re.match(r"s3://[^/]*:.*@", location):
+        raise ValueError("keys must not stand in a URI. Set AWS_ACCESS_KEY_ID and its secret.")
     if is_uri(location):
         return location
     folder = (info.context or {}).get("folder", Path.cwd())

@@ -74,7 +74,7 @@ def write_conf(folder, banks, **settings):
 
 
 @contextmanager
-def started(command, log, env=ENVIRONMENT):
+def started(command, log, env=ENVIRONMENT, user=None):
     """A process that writes to `log` and works in its folder. It ends with the block."""
     with log.open("ab") as output:
         process = psutil.Popen(
@@ -84,6 +84,7 @@ def started(command, log, env=ENVIRONMENT):
             stderr=output,
             env=env,
             cwd=log.parent,
+            user=user,
         )
     try:
         yield process
@@ -100,8 +101,8 @@ def kill(process):
     process.wait()
 
 
-def succeed(command, log, env=ENVIRONMENT):
-    with started(command, log, env) as process:
+def succeed(command, log, env=ENVIRONMENT, user=None):
+    with started(command, log, env, user) as process:
         assert process.wait(PATIENCE) == 0, tail(log)
     return text(log)
 
@@ -129,10 +130,10 @@ def read_table(folder, name, version=None):
     return Lake(str(folder), Embedded(SparkSettings())).fetch(all_tables()[name], {}, version)
 
 
-def assert_same_tables(lake, expected_lake, filled=_FILLED):
+def assert_same_tables(lake, expected_lake, filled=_FILLED, but=()):
     for name in filled:
         assert len(read_table(expected_lake, name)), name
-    for name in sorted(set(all_tables()) - _BOOKKEEPING):
+    for name in sorted(set(all_tables()) - _BOOKKEEPING - set(but)):
         found, expected = (_comparable(folder, name) for folder in (lake, expected_lake))
         if name == "loss_distribution":
             # A far row's loss is a mean of points whose probabilities are a transform's rounding

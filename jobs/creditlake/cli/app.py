@@ -12,10 +12,12 @@ from creditlake.cli.explain import explain
 from creditlake.cli.export import export
 from creditlake.cli.init import init
 from creditlake.cli.jars import jars
+from creditlake.cli.layout import layout
 from creditlake.cli.maintain import maintain
 from creditlake.cli.repeat import repeat
 from creditlake.cli.run import run
 from creditlake.cli.sql import sql
+from creditlake.cli.suites import suites
 from creditlake.errors import CreditlakeError
 
 app = typer.Typer(
@@ -55,7 +57,9 @@ app.command()(explain)
 app.command()(export)
 app.command()(repeat)
 app.command()(init)
+app.command()(layout)
 app.command()(check)
+app.command()(suites)
 app.command()(maintain)
 app.command()(dag)
 app.command()(jars)

@@ -32,7 +32,7 @@ def check(
 
     settings = load_configuration(conf, as_of)
     for name, bank in settings.banks.items():
-        if not files and not is_uri(bank.path) and not Path(bank.path).is_dir():
+        if not files and bank.path and not is_uri(bank.path) and not Path(bank.path).is_dir():
             typer.echo(f"note: banks.{name}.path, {bank.path}, is no folder here.", err=True)
     if files:
         _check_files(settings)
@@ -53,9 +53,12 @@ def _check_files(conf: Configuration) -> None:
     from creditlake.engines.file_systems import needs_hadoop
     from creditlake.engines.settings import SparkSettings
     from creditlake.lake.access import Lake
-    from creditlake.pipeline.ingest.checking.delivery import find_delivery
+    from creditlake.pipeline.ingest.checking.delivery import bank_folder, find_delivery, named_files
     from creditlake.pipeline.ingest.inputs import INPUTS
+    from creditlake.pipeline.ingest.reshaping.queries import read_query
+    from creditlake.pipeline.ingest.sources.entries import Unstaged
     from creditlake.pipeline.ingest.sources.folders import Storage
+    from creditlake.pipeline.ingest.terms import Terms, source_terms
 
     local_jars(conf.spark)
     engine = Embedded(SparkSettings())  # for its file systems: it is never started
@@ -66,18 +69,28 @@ def _check_files(conf: Configuration) -> None:
         lake = Lake(conf.lake, engine)
         lake.check_format()
         stored = {source.table.name: lake.banks(source.table) for source in INPUTS}
-    faults = []
+    faults, storage = [], Storage(engine, stage=lambda _: [])
+
+    def queried(terms: Terms) -> Unstaged:
+        """Only the query's text is judged, and that its sources' files are there."""
+        bank, sources = terms.bank, conf.banks[terms.bank].sources
+        for source in read_query(str(terms.query), sources, terms.where).sources:
+            own = source_terms(conf, bank, source)
+            named_files(storage, bank_folder(conf, bank, storage), own, may_lack=False)
+        return Unstaged("query", False, 0, "", 0, "", lambda: engine.spark.range(0), str)
+
     for name, bank in conf.banks.items():
-        patterns = [pattern for table in bank.tables.values() for pattern in table.files]
-        if any(map(needs_hadoop, [bank.path, *patterns])):
+        if any(map(needs_hadoop, [bank.path or "", *bank.patterns])):
             typer.echo(f"{name}: not checked, since its files need Hadoop", err=True)
             continue
         try:
-            delivery = find_delivery(conf, name, Storage(engine), [], stored)
+            delivery = find_delivery(conf, name, storage, [], stored, queried)
         except FileRefusedError as error:
             faults.append(f"The delivery of {name} would be refused. {error}")
             continue
-        found = ", ".join(f"{load.terms.name} ({len(load.files)})" for load in delivery.loads)
+        found = ", ".join(
+            f"{n} ({len(load.found)})" for n, load in delivery.tables.items() if load.found
+        )
         typer.echo(f"{name}: {f'files for {found}' if found else 'no files'}", err=True)
         if delivery.unread:
             typer.echo(f"{name}: no table goes by {', '.join(delivery.unread)}", err=True)

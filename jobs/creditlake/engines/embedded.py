@@ -25,6 +25,7 @@ class Embedded(Engine):
     # Sail's own writer cannot add a column while it replaces rows, keeps no table's comment, and
     # given a path with a space writes to another folder.
     writes_delta = False
+    has_catalog = False
 
     _server: embedded_server.Server | None = None
 
@@ -49,13 +50,17 @@ class Embedded(Engine):
         try:
             yield
         except Exception as error:
-            memory = self._server and self._server.memory
-            if memory and (memory.take_alarm() or "Resources exhausted" in str(error)):
-                raise CreditlakeError(memory.refusal) from error
+            if self._server and self.is_own_failure(error):
+                self._server.memory.alarm = False
+                raise CreditlakeError(self._server.memory.refusal) from error
             raise
         finally:
             for folder in self._checkpoints() - before:  # Sail would keep them to its end
                 shutil.rmtree(folder, ignore_errors=True)
+
+    def is_own_failure(self, error: Exception) -> bool:
+        is_interrupted = self._server is not None and self._server.memory.alarm
+        return is_interrupted or "Resources exhausted" in str(error)
 
     def _checkpoints(self) -> set[os.PathLike[str]]:
         server = embedded_server.running()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -25,6 +26,8 @@ class Engine(ABC):
 
     writes_delta: ClassVar[bool] = True
     """If not, its tasks write Parquet files, and delta-rs commits them."""
+
+    has_catalog: ClassVar[bool] = True
 
     reads_files_faster: ClassVar[bool] = False
     """Whether a table's data files, read as plain Parquet, are planned sooner than the table."""
@@ -73,6 +76,10 @@ class Engine(ABC):
         """Around a job: frees what it kept, and words the engine's own failures."""
         with self._kept:
             yield
+
+    def is_own_failure(self, error: Exception) -> bool:
+        """Whether the engine itself gave out, so that the work's input is not to blame."""
+        return re.search("OutOfMemoryError|Py4JNetworkError|UNAVAILABLE", repr(error)) is not None
 
     def for_thread(self, work: Work) -> Work:
         """`work`, made ready to use the session from another thread."""

@@ -24,17 +24,14 @@ class MemoryGuard:
         self._process = psutil.Process()
         self._start = self._process.memory_info().rss
         self.budget = _named_budget() or int(_SHARE * self._free())
-        self._alarm = False
+        self.alarm = False
+        """Set when work is interrupted."""
+
         self.refusal = (
             f"This book needs more than the {self.budget // _MB:,} MB that the embedded engine may "
             "use here. Free some memory, raise CREDITLAKE_MEMORY_MB, or set spark.engine to "
             "apache, which can spill all its work. Then run again: the lake is unharmed."
         )
-
-    def take_alarm(self) -> bool:
-        """Whether work was interrupted since this was last asked."""
-        alarm, self._alarm = self._alarm, False
-        return alarm
 
     @contextmanager
     def watching(self, interrupt: Callable[[], object]) -> Iterator[None]:
@@ -43,12 +40,12 @@ class MemoryGuard:
         def watch() -> None:
             while not done.wait(0.1):
                 grown = self._process.memory_info().rss - self._start
-                if self._alarm and grown > _PAST_SAVING * self.budget + 200 * _MB:
+                if self.alarm and grown > _PAST_SAVING * self.budget + 200 * _MB:
                     # A running UDF cannot be interrupted, and a lake survives a kill.
                     print(f"creditlake: {self.refusal}", file=sys.stderr, flush=True)
                     os._exit(1)
                 if grown > self.budget:
-                    self._alarm = True
+                    self.alarm = True
                     with suppress(Exception):
                         interrupt()
 

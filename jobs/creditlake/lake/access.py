@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from creditlake.engines.file_systems import local_path
+from creditlake.engines.file_systems import local_path, task_file_system
 from creditlake.engines.hadoop import HadoopFileSystem
 from creditlake.engines.interface import Engine
 from creditlake.errors import ConfigurationError, CreditlakeError
@@ -21,6 +22,7 @@ from creditlake.lake.files import File, Files
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
 from creditlake.lake.frames import named, no_rows
 from creditlake.lake.locks import FolderLock, Lease
+from creditlake.lake.parquet_files import write_files
 from creditlake.lake.selections import Selection
 from creditlake.lake.spark_tables import SparkTables
 
@@ -116,6 +118,17 @@ class Lake:
             self._store.write_small(table, _as_arrow(table, rows), replacing)
         else:
             self._store.write(table, _as_declared(table, rows), replacing)
+
+    def write_parquet(self, rows: DataFrame, folder: str) -> None:
+        """Plain files in a new folder of the lake: at least one, which has the columns."""
+        from pyspark.sql.pandas.types import to_arrow_schema
+
+        path = local_path(folder)
+        if self.engine.writes_delta:
+            rows.write.parquet(f"file:{path}" if path else folder)
+        elif not write_files(rows, schema := to_arrow_schema(rows.schema), folder, ()):
+            with task_file_system(folder).create(f"{folder}/empty.parquet") as file:
+                pq.write_table(schema.empty_table(), file)
 
     def compact(self, table: Table) -> None:
         """Merge small files in a new version. The earlier versions keep theirs."""

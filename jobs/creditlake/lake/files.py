@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
+import re
+import shutil
 from dataclasses import dataclass
 
-from creditlake.engines.file_systems import FileSystem
+from creditlake.engines.file_systems import FileSystem, local_path
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,13 @@ class Files:
     def delete(self, path: str) -> None:
         self._system.delete(f"{self._root}/{path}")
 
+    def clear(self, folder: str) -> None:
+        """Delete a folder with all that it holds."""
+        if path := local_path(f"{self._root}/{folder}"):
+            shutil.rmtree(path, ignore_errors=True)
+        for file in self.under(folder):
+            self.delete(file.path)
+
     def _below(self, folder: str) -> list[File]:
         found = []
         for entry in self._system.children(f"{self._root}/{folder}"):
@@ -46,3 +56,11 @@ class Files:
                 self._below(path) if entry.is_folder else [File(path, entry.size, entry.modified)]
             )
         return found
+
+
+def file_name(name: str, ambiguous: bool = False) -> str:
+    """A user's name as part of a file's. One that had to change is told apart by a hash."""
+    safe = re.sub(r"[^\w-]+", "_", name)[:40]
+    if safe == name and not ambiguous:
+        return name
+    return f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,11 +1,13 @@
 """The configuration: the settings of all jobs as one. Imports neither Spark nor NumPy."""
 
 import inspect
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import create_model, model_validator
 
+from creditlake.errors import ConfigurationError
 from creditlake.pipeline.jobs import NEEDS, part_of
 from creditlake.pipeline.strict_yaml import read_yaml
 from creditlake.runtime.editions import LATEST, with_defaults
@@ -35,9 +37,17 @@ class Configuration(_settings_of_all_jobs()):  # type: ignore[misc]
         return with_defaults(given, int(edition))
 
 
-def load_configuration(path: Path, as_of: str | None = None) -> Configuration:
+def load_configuration(
+    path: Path, as_of: str | None = None, frames: Mapping[str, Iterable[str]] | None = None
+) -> Configuration:
     settings = read_yaml(path)
     if as_of is not None:
         settings["as_of"] = as_of
+    for bank, names in (frames or {}).items():
+        banks = settings.get("banks")
+        if not isinstance(banks, dict) or bank not in banks:
+            raise ConfigurationError(f"`frames` has the bank {bank}, and {path} has not. Add it.")
+        own = banks[bank] = dict(banks[bank] or {})
+        own["sources"] = (own.get("sources") or {}) | {name: {"frame": True} for name in names}
     conf: Configuration = Configuration.parsed(settings, path.absolute().parent, str(path))
     return conf

@@ -14,8 +14,10 @@ from creditlake.pipeline.ingest.checking.checked_rows import held_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
 from creditlake.pipeline.ingest.checking.examination import examine, for_bank
 from creditlake.pipeline.ingest.inputs import INPUTS
+from creditlake.pipeline.ingest.reshaping.staging import Staging
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.folders import Storage
+from creditlake.pipeline.ingest.storing.data_docs import write_data_docs
 from creditlake.pipeline.ingest.storing.input_tables import (
     mark_facilities,
     record_files,
@@ -39,8 +41,11 @@ OUTPUTS = ()
 
 def execute(run: Run[Settings]) -> None:
     undo_unfinished(run)
-    storage = Storage(run.lake.engine)
-    found = _find(run, storage)
+    with Staging(run) as staging:
+        _ingest(run, staging.storage, _find(run, staging))
+
+
+def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> None:
     results: list[Result] = []
     if deliveries := [delivery for delivery in found if delivery.loads]:
         # Great Expectations takes seconds to import, which can pass while the tasks read. It
@@ -61,17 +66,20 @@ def execute(run: Run[Settings]) -> None:
         fresh = [d for d in deliveries if d.bank not in logged or d.bank not in run.refusals]
         with run.progress.doing("storing"):
             _write(run, storage, fresh, results)
+            write_data_docs(run, [r for r in results if r["bank_id"] in {d.bank for d in fresh}])
     _report(run, [delivery for delivery in found if delivery.bank not in run.refusals], results)
 
 
-def _find(run: Run[Settings], storage: Storage) -> list[Delivery]:
+def _find(run: Run[Settings], staging: Staging) -> list[Delivery]:
     stored = {source.table.name: run.lake.banks(source.table) for source in INPUTS}
     files = run.fetch(DELIVERED_FILES).sort_values("read_at", kind="stable").to_dict("records")
     deliveries = []
     for bank in run.conf.banks:
         with for_bank(run, bank):
             records = [record for record in files if record["bank_id"] == bank]
-            deliveries.append(find_delivery(run.conf, bank, storage, records, stored))
+            deliveries.append(
+                find_delivery(run.conf, bank, staging.storage, records, stored, staging.queried)
+            )
     return deliveries
 
 
@@ -126,7 +134,8 @@ def _write(
         if accepted:
             record_files(run, accepted)
         for file in (file for d in accepted for load in d.loads for file in load.files):
-            if storage.entry(file.entry.location) != file.entry:
+            now = file.entry if file.is_staged else storage.entry(file.entry.location)
+            if now is None or now.stamp != file.entry.stamp:
                 raise CreditlakeError(
                     f"{file.entry.location} changed while it was being read. Run again when the "
                     "delivery is complete: that undoes what this run wrote."

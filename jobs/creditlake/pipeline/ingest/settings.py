@@ -6,7 +6,8 @@ import difflib
 import re
 import zoneinfo
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -18,11 +19,12 @@ from pydantic import (
 
 from creditlake.lake.declarations import declared_in
 from creditlake.pipeline.ingest import tables as own_tables
+from creditlake.pipeline.ingest.layouts import over_layout
 from creditlake.pipeline.ingest.tables.history import FACILITIES, REJECTED_FACILITIES
 from creditlake.pipeline.ingest.tables.provisions import ECONOMY
 from creditlake.pipeline.ingest.tables.quality import DELIVERED_FILES
 from creditlake.runtime.settings import RunSettings
-from creditlake.settings import Location, Name, Section, Share
+from creditlake.settings import Location, Name, Section, Share, is_uri
 
 
 def _encoding(name: str) -> str:
@@ -58,6 +60,28 @@ def _time_zone(name: str) -> str:
     return name
 
 
+def _database(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.password is not None or "password" in parts.query.lower():
+        raise ValueError("a password must not stand here. Name its variable in password_env.")
+    if parts.scheme not in ("postgresql", "postgres"):
+        raise ValueError(
+            "give a PostgreSQL URL, as in postgresql://risk@host/ledger. Reach another database "
+            "as a `table` of Spark's catalog."
+        )
+    return url
+
+
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError("give the name of an environment variable, and not the password.")
+    return name
+
+
+def _is_relative(pattern: str) -> bool:
+    return not (is_uri(pattern) or pattern.startswith(("/", "~")))
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -81,8 +105,15 @@ class ValueFormat(Section):
     empty_values: Texts | None = None
 
 
+class FileFormat(ValueFormat):
+    """Set for a bank, a table or a source."""
+
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
+
+
 class DeliveryFormat(ValueFormat):
-    """Set for a bank or a table."""
+    """Set for a bank or a table. The order of its keys goes into each stored file's fingerprint."""
 
     mode: Literal["replace", "add"] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
@@ -116,19 +147,68 @@ class OwnExpectation(Section):
     severity: Literal["reject", "warn"] = "reject"
 
 
-class SentTable(DeliveryFormat):
+class SentFiles(Section):
     files: Texts = ()
     sheet: str | None = None
     header: tuple[str, ...] = ()
     columns: dict[str, Annotated[SentColumn, BeforeValidator(_by_name)]] = {}
     ignore: Texts = ()
+    records: str | None = None
+
+
+class SentTable(SentFiles, DeliveryFormat):
     expectations: tuple[OwnExpectation, ...] = ()
     allow_shrinking: bool = False
+    query: str | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.query and self.files:
+            raise ValueError("give `files` or a `query`, not both. A query reads `sources`.")
+        return self
+
+
+class Source(SentFiles, FileFormat):
+    table: Annotated[str, Field(pattern=r"^[^;\n]+$")] | None = None
+    database: Annotated[str, AfterValidator(_database)] | None = None
+    password_env: Annotated[str, AfterValidator(_variable)] | None = None
+    frame: bool = False
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(map(bool, (self.files, self.table, self.frame))) != 1:
+            raise ValueError("give one of `files`, a `table`, or a `database` with its `table`.")
+        if (self.database and not self.table) or (self.password_env and not self.database):
+            raise ValueError("`password_env` goes with a `database`, and that with a `table`.")
+        of_files = [
+            key for key in (SentFiles.model_fields | FileFormat.model_fields) if getattr(self, key)
+        ]
+        if of_files and not self.files:
+            raise ValueError(f"`{of_files[0]}` is only for `files`. Set it for the table instead.")
+        return self
 
 
 class Bank(DeliveryFormat):
-    path: Location
+    path: Location | None = None
+    layout: str | None = None
+    sources: dict[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")], Source] = {}
     tables: dict[str, SentTable] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_its_layout(cls, given: Any) -> Any:
+        return over_layout(given) if isinstance(given, dict) and given.get("layout") else given
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.path is None and (not self.sources or any(map(_is_relative, self.patterns))):
+            raise ValueError("path: this key is required. Add it.")
+        return self
+
+    @property
+    def patterns(self) -> list[str]:
+        named: list[SentFiles] = [*self.tables.values(), *self.sources.values()]
+        return [pattern for each in named for pattern in each.files]
 
     @field_validator("tables")
     @classmethod
@@ -162,5 +242,5 @@ class Settings(RunSettings):
 
     def locations(self) -> list[str]:
         banks = self.banks.values()
-        files = [file for bank in banks for table in bank.tables.values() for file in table.files]
-        return [*super().locations(), *(bank.path for bank in banks), *files]
+        sent = (place for bank in banks for place in (bank.path, *bank.patterns) if place)
+        return [*super().locations(), *sent]

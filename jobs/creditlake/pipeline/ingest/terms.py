@@ -21,11 +21,14 @@ from creditchecks import (
     rule_for,
 )
 from creditlake.errors import ConfigurationError
+from creditlake.lake.declarations import Column, Table
 from creditlake.pipeline.ingest.inputs import INPUTS, Input
 from creditlake.pipeline.ingest.settings import (
     DeliveryFormat,
+    FileFormat,
     OwnExpectation,
     SentColumn,
+    SentFiles,
     SentTable,
     Settings,
     ValueFormat,
@@ -62,6 +65,7 @@ class Terms:
     referred_to: tuple[str, ...]
     """The columns that other tables refer to."""
 
+    section: str = "tables"
     _columns: dict[str, SentColumn] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -71,7 +75,11 @@ class Terms:
     @property
     def where(self) -> str:
         """The place of these settings in the configuration."""
-        return f"banks.{self.bank}.tables.{self.name}"
+        return f"banks.{self.bank}.{self.section}.{self.name}"
+
+    @property
+    def query(self) -> str | None:
+        return self.settings.query
 
     @property
     def adds(self) -> bool:
@@ -117,7 +125,15 @@ class Terms:
 def terms_of(conf: Settings, bank: str, sent: Input) -> Terms:
     name = sent.table.name
     settings = conf.banks[bank].tables.get(name, SentTable())
-    settings = settings.model_copy(update=_inherited(settings, conf.banks[bank], DeliveryFormat))
+    sources = conf.banks[bank].sources
+    if name in sources and not (settings.query or settings.files):
+        settings = settings.model_copy(update={"query": f"SELECT * FROM {name}"})
+    inherited = _inherited(settings, conf.banks[bank], DeliveryFormat)
+    if settings.query and any(source.files for source in sources.values()):
+        # The bank's ways of writing were followed when the sources were read.
+        inherited |= {key: getattr(settings, key) for key in ("date_order", "date_format")}
+        inherited["decimal"] = settings.decimal or "."
+    settings = settings.model_copy(update=inherited)
     if settings.max_rejected is None:
         settings = settings.model_copy(update={"max_rejected": conf.quality.max_rejected})
     rules = [
@@ -142,6 +158,16 @@ def terms_of(conf: Settings, bank: str, sent: Input) -> Terms:
     once = {rule.reason: rule for rule in rules if rule.severity == "reject"}
     once |= {rule.reason: rule for rule in rules if rule.reason not in once}
     return Terms(bank, sent, settings, conf.currency, (*once.values(),), (*whole,), (*targets,))
+
+
+def source_terms(conf: Settings, bank: str, name: str, columns: tuple[Column, ...] = ()) -> Terms:
+    """Those of the files that a query reads, whose columns are text unless among `columns`."""
+    own = conf.banks[bank].sources[name]
+    given = {key: getattr(own, key) for key in SentFiles.model_fields | FileFormat.model_fields}
+    settings = SentTable().model_copy(update=given | _inherited(own, conf.banks[bank], FileFormat))
+    sent = Input(Table(name, "input", "", columns), (), keeps_drivers=True)
+    rules = tuple(_declared_rules(sent, conf.currency))
+    return Terms(bank, sent, settings, conf.currency, rules, (), (), "sources")
 
 
 def refused_expectation(where: str, own: OwnExpectation, error: Exception) -> ConfigurationError:

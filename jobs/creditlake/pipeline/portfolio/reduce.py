@@ -46,9 +46,8 @@ def reduce_book(
     tasks = min(cores, _MOST_TASKS)
     parts = defaultdict(list)
     # The same obligors meet in the same order each time, so that even the rounding repeats.
-    reduced = obligors.repartition(tasks, "obligor_id").mapInPandas(
-        task, "bank_id string, summaries binary"
-    )  # type: ignore[arg-type]
+    spread = obligors.repartition(tasks, "obligor_id")
+    reduced = spread.mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
     for bank, summaries in sorted(reduced.collect()):
         parts[bank].append(pickle.loads(summaries))
     books = {bank: merged(parts[bank]) for bank in sorted(parts)}

@@ -1,20 +1,10 @@
 """Where the report goes."""
 
-import hashlib
-import re
-
 from creditlake.errors import ConfigurationError
 from creditlake.lake.access import Lake
+from creditlake.lake.files import file_name
 from creditlake.pipeline.report.settings import Settings
 from creditlake.runtime.run import Run
-
-
-def file_name(name: str, ambiguous: bool = False) -> str:
-    """A user's name as part of a file's. One that had to change is told apart by a hash."""
-    safe = re.sub(r"[^\w-]+", "_", name)[:40]
-    if safe == name and not ambiguous:
-        return name
-    return f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 def report_location(conf: Settings) -> str:

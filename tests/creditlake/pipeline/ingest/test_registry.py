@@ -31,7 +31,7 @@ SERIES = Table(
 
 
 def read_series(path, columns):
-    conf, storage = configure(path.parent), Storage(lake_at(path.parent).engine)
+    conf, storage = configure(path.parent), Storage(lake_at(path.parent).engine, stage=None)
     conf.banks["alpha"].tables["series"] = SentTable.model_validate({"columns": columns})
     terms = terms_of(conf, "alpha", Input(SERIES, (Between("value", 0),)))
     file = open_file(storage, storage.entry(str(path)), path.name, terms)

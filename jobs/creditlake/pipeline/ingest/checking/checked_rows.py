@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditlake.pipeline.ingest.checking.executors import rows_of
-from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader
+from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader, origins
+from creditlake.pipeline.ingest.sources.entries import SOURCE_FILE, SOURCE_LINE
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -35,18 +36,27 @@ _HELD = pa.schema(
 )
 
 
-def accepted_rows(run: Run[Settings], loads: Sequence[Load], with_held: bool = False) -> DataFrame:
+def accepted_rows(
+    run: Run[Settings], loads: Sequence[Load], with_held: bool = False, traced: bool = False
+) -> DataFrame:
     """The rows of one table, for any number of banks."""
     pieces = [piece for load in loads for piece in load.tallies]
     declared = loads[0].terms.input.table.arrow_schema()
     sent = dict.fromkeys(name for piece in pieces for name in piece.file.layout.names)
     drivers = [(name, pa.string()) for name in sent if name not in declared.names]
     schema = pa.schema([*((field.name, field.type) for field in declared), *drivers])
+    if traced:
+        schema = pa.schema([*schema, (SOURCE_FILE, pa.string()), (SOURCE_LINE, pa.int64())])
 
     def produce(_: int, piece: Piece, content: bytes | None) -> Iterator[pa.Table]:
         count, bank = 0, piece.file.terms.bank
         for checked in PieceReader(piece, content):
             rows = checked.rows
+            if traced:
+                file, line = origins(rows, piece)
+                rows = pa.table(
+                    {n: rows[n] for n in rows.column_names} | {SOURCE_FILE: file, SOURCE_LINE: line}
+                )
             rows = rows.select([name for name in schema.names if name in rows.column_names])
             count += len(rows) - int(checked.held.sum())
             if checked.held.any() and not with_held:
@@ -82,7 +92,6 @@ def _placed(rows: pa.Table, piece: Piece) -> pa.Table:
         # A row with a wrong date is made good when the last month of its file is sent again.
         is_sent = pc.is_in(months, pa.array(piece.file_months, pa.date32()))
         months = pc.if_else(is_sent, months, piece.file_months[-1])
-    about = [pa.repeat(text, len(rows)) for text in (terms.bank, terms.name, piece.file.name)]
-    lines = pc.add(rows["source_line"], piece.lines_before)
+    about = [pa.repeat(text, len(rows)) for text in (terms.bank, terms.name)]
     own = rows.select(["reason", "facility_id", "loan_id", "row"]).columns
-    return pa.table([*about, lines, *own, months], schema=_HELD)
+    return pa.table([*about, *origins(rows, piece), *own, months], schema=_HELD)

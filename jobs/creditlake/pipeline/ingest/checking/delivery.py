@@ -6,8 +6,9 @@ import datetime as dt
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from typing import Any
 
 from creditchecks import Refers
@@ -17,7 +18,8 @@ from creditlake.pipeline.ingest.checking.tally import Tally
 from creditlake.pipeline.ingest.inputs import INPUTS
 from creditlake.pipeline.ingest.parsing.pieces import Piece
 from creditlake.pipeline.ingest.settings import Settings
-from creditlake.pipeline.ingest.sources.files import SentFile, open_file, small_digest
+from creditlake.pipeline.ingest.sources.entries import Unstaged
+from creditlake.pipeline.ingest.sources.files import SentFile, open_entry, small_digest
 from creditlake.pipeline.ingest.sources.folders import Storage, is_hidden
 from creditlake.pipeline.ingest.sources.headers import header_key
 from creditlake.pipeline.ingest.terms import Terms, digest, terms_of
@@ -98,7 +100,7 @@ class Load:
         return set(map(month_end, self.days()))
 
     def open(self, storage: Storage, names: Sequence[str]) -> list[SentFile]:
-        opened = [open_file(storage, self.found[n], n, self.terms) for n in names]
+        opened = [file for n in names for file in open_entry(storage, self.found[n], n, self.terms)]
         self.files += opened
         return opened
 
@@ -146,12 +148,11 @@ def find_delivery(
     storage: Storage,
     records: Sequence[Record],
     stored: Mapping[str, set[str]],
+    queried: Callable[[Terms], Entry],
 ) -> Delivery:
-    """`stored` has the banks that each table holds."""
-    folder = storage.entry(conf.banks[bank].path)
-    if folder is None or not folder.is_folder:
-        raise FileRefusedError(f"{conf.banks[bank].path} is no folder. Correct banks.{bank}.path.")
-    children = [child for child in storage.children(folder) if not is_hidden(child)]
+    """`stored` has the banks that each table holds, and `queried` gives the rows of a query."""
+    folder = bank_folder(conf, bank, storage)
+    children = [c for c in storage.children(folder) if not is_hidden(c)] if folder.location else []
     tables: dict[str, Load] = {}
     for source in INPUTS:
         terms, name = terms_of(conf, bank, source), source.table.name
@@ -159,33 +160,53 @@ def find_delivery(
         is_stored = bank in stored[name]
         is_lost = not is_stored and any(record["rows_accepted"] for record in own)
         load = tables[name] = Load(terms, is_stored, [] if is_lost else own)
-        entries = _entries(storage, folder, children, load)
-        load.found = {e.location.removeprefix(f"{folder.location}/"): e for e in entries}
+        entries = [queried(terms)] if terms.query else _entries(storage, folder, children, load)
+        load.found = by_name(entries, folder)
         has_new_parent = any(tables[parent].files for parent in terms.parents)
         load.open(storage, _to_read(storage, load, has_new_parent))
         _check_files(load, tables)
     if not any(load.found or load.is_stored for load in tables.values()):
         raise FileRefusedError(
-            f"{folder.location} holds no table. Name each file after its table, as in "
+            f"{folder.location or bank} holds no table. Name each file after its table, as in "
             f"facilities.csv and balances.csv, or set banks.{bank}.tables.<table>.files."
         )
     taken = {name.split("/")[0] for load in tables.values() for name in load.found}
+    patterns = [pattern for own in conf.banks[bank].sources.values() for pattern in own.files]
+    taken |= {c.name for c in children for p in patterns if fnmatch(c.name.lower(), p.lower())}
     unread = [c.name for c in children if _EXTENSION.search(c.name) and c.name not in taken]
     return Delivery(bank, tables, unread)
+
+
+def bank_folder(conf: Settings, bank: str, storage: Storage) -> Entry:
+    """Its location is empty if the bank has only sources that need none."""
+    if (path := conf.banks[bank].path) is None:
+        return Entry("", True, 0, "", 0)
+    if (folder := storage.entry(path)) is None or not folder.is_folder:
+        raise FileRefusedError(f"{path} is no folder. Correct banks.{bank}.path.")
+    return folder
+
+
+def by_name(entries: Sequence[Entry], folder: Entry) -> dict[str, Entry]:
+    prefix = folder.location and f"{folder.location}/"
+    return {entry.location.removeprefix(prefix): entry for entry in entries}
+
+
+def named_files(storage: Storage, folder: Entry, terms: Terms, may_lack: bool) -> list[Entry]:
+    entries = []
+    for pattern in terms.settings.files:
+        entries += (found := storage.matching(folder, pattern))
+        if not found and not may_lack:
+            raise FileRefusedError(
+                f"No file matches '{pattern}' from {folder.location}. Send it, or correct "
+                f"{terms.where}.files."
+            )
+    return entries
 
 
 def _entries(storage: Storage, folder: Entry, children: list[Entry], load: Load) -> list[Entry]:
     terms = load.terms
     if terms.settings.files:
-        entries = []
-        for pattern in terms.settings.files:
-            entries += (found := storage.matching(folder, pattern))
-            if not found and not load.is_stored:
-                raise FileRefusedError(
-                    f"No file matches '{pattern}' from {folder.location}. Send it, or correct "
-                    f"{terms.where}.files."
-                )
-        return entries
+        return named_files(storage, folder, terms, may_lack=load.is_stored)
     named = [
         c for c in children if header_key(_EXTENSION.sub("", c.name)) == header_key(terms.name)
     ]
@@ -197,7 +218,9 @@ def _entries(storage: Storage, folder: Entry, children: list[Entry], load: Load)
         )
     entries = [file for entry in named for file in storage.files_in(entry)]
     # Spark leaves an empty file for a part without rows.
-    return [e for e in entries if e.size or not e.name.startswith("part-")]
+    return [
+        e for e in entries if e.size or isinstance(e, Unstaged) or not e.name.startswith("part-")
+    ]
 
 
 def _to_read(storage: Storage, load: Load, has_new_parent: bool) -> list[str]:
@@ -206,6 +229,8 @@ def _to_read(storage: Storage, load: Load, has_new_parent: bool) -> list[str]:
 
     def is_unchanged(name: str) -> bool:
         record, entry = latest.get(name), load.found[name]
+        if record is not None and isinstance(entry, Unstaged):
+            return bool((record["settings"], record["stamp"]) == (fingerprint, entry.stamp))
         if record is None or (record["settings"], record["size"]) != (fingerprint, entry.size):
             return False
         return bool(
@@ -216,6 +241,10 @@ def _to_read(storage: Storage, load: Load, has_new_parent: bool) -> list[str]:
     changed = {name for name in load.found if not is_unchanged(name)}
     if load.adds:
         waiting = {n for n, record in latest.items() if has_new_parent and record["rows_unmatched"]}
+        # Rows leave a Delta table with their file, and the rest of their months must be read again.
+        gone = [r for name, r in latest.items() if name not in load.found and r["source_version"]]
+        months = {month_end(day) for record in gone for day in days_of(record)}
+        waiting |= {n for n, r in latest.items() if months & {*map(month_end, days_of(r))}}
         return [name for name in load.found if name in changed or name in waiting]
     is_same = not changed and not has_new_parent and set(latest) == set(load.found)
     return [] if is_same else list(load.found)

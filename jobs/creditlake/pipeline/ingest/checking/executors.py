@@ -153,7 +153,9 @@ def rows_of(
 
     sources = [spark.range(0, len(tasks), 1, len(tasks))] if tasks else []
     if remote:
-        reader = spark.read.format("binaryFile").option("__globPaths__", "false")
+        # Looking up recursively, Spark lists each file once and takes no folder for a partition.
+        options = {"__globPaths__": "false", "recursiveFileLookup": "true"}
+        reader = spark.read.format("binaryFile").options(**options)
         sources.append(reader.load(list(remote)).select("path", "content"))
     frames = [source.mapInArrow(work, _for_spark(schema)) for source in sources]  # type: ignore[arg-type]
     return reduce(lambda a, b: a.union(b), frames)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ def measures(
 ) -> Iterator[Measure]:
     yield from _quarantine(load)
     yield from _reading(load)
+    yield from _margins(load)
     yield from _similar_labels(load, everywhere)
     yield from _row_counts(load, run.conf.quality.max_row_change)
     if load.terms.input.period:
@@ -74,6 +76,37 @@ def _reading(load: Load) -> Iterator[Measure]:
         yield Measure(
             "a format is assumed", "assumed_format", len(assumed), 0, " ".join(assumed[:3])
         )
+
+
+def skipped_rows(load: Load) -> list[str]:
+    return [
+        f"in {piece.file.name}, {note}, was skipped."
+        for piece, tally in load.tallies.items()
+        for note in tally.skipped
+    ]
+
+
+def _margins(load: Load) -> Iterator[Measure]:
+    if notes := skipped_rows(load):
+        yield Measure("a row is no data", "rows_skipped", len(notes), 0, " ".join(notes[:5]))
+    for file, tallies in load.by_file().items():
+        for name, stated in (item for tally in tallies for item in tally.totals.items()):
+            rule, added = (
+                f"{name} in {file.name} misses its total",
+                sum(t.sums[name] for t in tallies),
+            )
+            if math.isnan(added):
+                message = f"the total of {name} in {file.name} is unchecked: a row is unreadable."
+                yield Measure(rule, "total_unchecked", 1, 0, message)
+                continue
+            # A total may be rounded to a whole, and be of amounts that were then rounded to cents.
+            rounding = 0.5 + 0.01 * math.sqrt(sum(tally.sent for tally in tallies))
+            slack = rounding * abs(load.terms.column(name).scale) + 1e-12 * abs(stated)
+            message = (
+                f"{name} adds up to {added:,.2f} in {file.name}, but its foot says {stated:,.2f}. "
+                "Check that the file is whole, and holds no subtotals."
+            )
+            yield Measure(rule, "total_differs", abs(added - stated), slack, message, "refuse")
 
 
 def _similar_labels(load: Load, everywhere: Sequence[Load]) -> Iterator[Measure]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from creditchecks import unreadable
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest.checking.keys import Keys, key_rows
 from creditlake.pipeline.ingest.parsing.pieces import Checked, Piece, PieceReader
@@ -36,6 +38,13 @@ class Tally:
     amounts: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Sent, accepted and quarantined."""
 
+    sums: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Of each column of money over the rows sent; NaN if a row's amount could not be read."""
+
+    totals: dict[str, float] = field(default_factory=dict)
+    """What a row at the file's foot says that they add up to."""
+
+    skipped: list[str] = field(default_factory=list)
     days: Counter[dt.date] = field(default_factory=Counter)
     labels: set[tuple[str, str]] = field(default_factory=set)
     witnesses: pa.Table | None = None
@@ -52,6 +61,9 @@ class Tally:
             amounts = rows[terms.input.money[0]].fill_null(0.0).to_numpy()
             sums = amounts.sum(), amounts[~checked.held].sum(), amounts[checked.held].sum()
             self.amounts = tuple(float(a + b) for a, b in zip(self.amounts, sums, strict=True))
+        for name in terms.input.money if piece.file.form in ("text", "workbook") else ():
+            is_whole = all(rows[unreadable(n)].null_count == len(rows) for n in ("", name))
+            self.sums[name] += (pc.sum(rows[name]).as_py() or 0) if is_whole else math.nan
         if period := terms.input.period:
             days = rows[period].filter(~checked.held) if held else rows[period]
             self.days.update({d["values"]: d["counts"] for d in pc.value_counts(days).to_pylist()})
@@ -101,5 +113,5 @@ def scan(
         tally.must_join = True
     except FileRefusedError as refusal:
         tally.refusal = str(refusal)
-    tally.lines = reader.lines
+    tally.lines, tally.totals, tally.skipped = reader.lines, reader.totals, reader.margins.notes
     yield tally

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from creditchecks import Required, Rule, gate
 from creditlake.pipeline.ingest import limits
@@ -17,6 +16,7 @@ from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load
 from creditlake.pipeline.ingest.checking.measures import measures
 from creditlake.pipeline.ingest.checking.tally import fewest_witnesses
+from creditlake.pipeline.ingest.parsing.pieces import origins
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.terms import refused_expectation
 from creditlake.runtime.run import Run
@@ -74,9 +74,9 @@ def _witnesses(load: Load) -> pa.Table:
     parts = []
     for piece, tally in load.tallies.items():
         if (rows := tally.witnesses) is not None:
-            lines = pc.add(rows["_line"], piece.lines_before)
+            files, lines = origins(rows, piece)
             rows = rows.drop_columns("_line").append_column("_line", lines)
-            parts.append(rows.append_column("_file", pa.repeat(piece.file.name, len(rows))))
+            parts.append(rows.append_column("_file", files))
     rows = fewest_witnesses(pa.concat_tables(parts, promote_options="default"), load.terms)
     return rows.append_column("bank_id", pa.repeat(load.terms.bank, len(rows)))
 

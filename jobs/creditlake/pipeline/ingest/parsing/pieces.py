@@ -23,11 +23,13 @@ from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.inputs import SUBJECTS
 from creditlake.pipeline.ingest.parsing.dates import month_ends
 from creditlake.pipeline.ingest.parsing.line_sets import LineSet
+from creditlake.pipeline.ingest.parsing.margins import Margins
 from creditlake.pipeline.ingest.parsing.styles import Question, Styles
 from creditlake.pipeline.ingest.parsing.values import PADDING, ColumnReader, error_values
 from creditlake.pipeline.ingest.settings import SentColumn
 from creditlake.pipeline.ingest.sources.delimited import Batch, SplitInsideQuotes, Splitter
 from creditlake.pipeline.ingest.sources.encodings import line_blocks
+from creditlake.pipeline.ingest.sources.entries import SOURCE_FILE, SOURCE_LINE
 from creditlake.pipeline.ingest.sources.files import SentFile, chunks, refusing
 
 Mask = NDArray[np.bool_]
@@ -48,6 +50,14 @@ class Piece:
     lines_before: int = 0
     rows_accepted: int = 0
     file_months: tuple[dt.date, ...] = ()
+
+
+def origins(rows: pa.Table, piece: Piece) -> tuple[pa.Array, pa.Array]:
+    """The file and the line of each of a piece's rows: for a query's, those of its source."""
+    files, lines = pa.repeat(piece.file.name, len(rows)), pc.add(rows["_line"], piece.lines_before)
+    if SOURCE_FILE not in rows.column_names:
+        return files, lines
+    return pc.coalesce(rows[SOURCE_FILE], files), pc.coalesce(rows[SOURCE_LINE], lines)
 
 
 def pieces_of(file: SentFile, most: int) -> list[Piece]:
@@ -87,7 +97,11 @@ class Checked:
         nothing = pa.nulls(len(places), pa.string())
         return pa.table(
             {
-                "source_line": rows["_line"],
+                **{
+                    name: rows[name]
+                    for name in ("_line", SOURCE_FILE, SOURCE_LINE)
+                    if name in rows.column_names
+                },
                 "reason": pa.array(reasons, pa.string()).take(kind_of.ravel()),
                 **{name: rows[name] if name == source.subject else nothing for name in SUBJECTS},
                 "row": pc.coalesce(
@@ -114,9 +128,11 @@ class PieceReader:
         self.styles = Styles(piece.decided)
         self.encodings: set[str] = set()
         self.lines = 0
+        self.margins = Margins(piece.file)
+        self.totals: dict[str, float] = {}
 
     def __iter__(self) -> Iterator[Checked]:
-        terms, layout = self._file.terms, self._file.layout
+        piece, terms, layout = self._piece, self._file.terms, self._file.layout
         types = {column.name: column.type for column in terms.input.table.columns}
         codes = {rule.column: rule.values for rule in reversed(terms.rules_of(OneOf))}
         readers = [
@@ -132,9 +148,15 @@ class PieceReader:
             for name in layout.names
         ]
         with refusing(self._file.name, terms):
-            for batch in map(_without_blank_rows, self._batches()):
+            batches: Iterator[Batch] = map(_without_blank_rows, self._batches())
+            if self._file.form in ("text", "workbook"):
+                batches = self.margins.trimmed(batches, not piece.start, piece.end is None)
+            for batch in batches:
                 if len(batch.lines):
                     yield self._checked(batch, self._typed(batch, readers))
+            if self.margins.totals is not None:
+                stated = self._typed(self.margins.totals, readers).select(terms.input.money)
+                self.totals = {k: v for k, (v,) in stated.to_pydict().items() if v is not None}
 
     def _open(self) -> IO[bytes]:
         if self._content is not None:
@@ -145,10 +167,7 @@ class PieceReader:
     def _batches(self) -> Iterator[Batch]:
         if (cells := self._file.cells) is not None:
             for start in range(0, len(cells.lines), limits.BATCH_ROWS):
-                some = slice(start, start + limits.BATCH_ROWS)
-                yield Batch(
-                    [c[some] for c in cells.columns], cells.lines[some], cells.malformed[some]
-                )
+                yield cells.part(start, start + limits.BATCH_ROWS)
             return
         with self._open() as stream:
             yield from self._text(stream) if self._file.dialect else self._parquet(stream)
@@ -178,7 +197,8 @@ class PieceReader:
         for batch in file.iter_batches(size, list(groups), use_threads=False) if groups else ():
             lines = np.arange(self.lines + 1, self.lines + len(batch) + 1, dtype=np.int64)
             self.lines += len(batch)
-            yield Batch(batch.columns, lines, pa.nulls(len(batch), pa.string()))
+            implied = [pa.repeat(pa.scalar(v, pa.string()), len(batch)) for v in self._file.implied]
+            yield Batch([*batch.columns, *implied], lines, pa.nulls(len(batch), pa.string()))
 
     def _typed(self, batch: Batch, readers: list[ColumnReader]) -> pa.Table:
         terms, layout, count = self._file.terms, self._file.layout, len(batch.lines)
@@ -209,7 +229,20 @@ class PieceReader:
         for rule in terms.key_rules:
             lines = self._faults.get(rule.mark, batch.lines[:0])
             columns[rule.mark] = pa.array(np.isin(batch.lines, lines, assume_unique=True))
-        return pa.table(columns)
+        return pa.table(columns | self._trace(batch))
+
+    def _trace(self, batch: Batch) -> dict[str, pa.Array]:
+        """Where a staged row came from, if it says."""
+        headers, count = self._file.layout.headers, len(batch.lines)
+        if not self._file.is_staged:
+            return {}
+        if not {SOURCE_FILE, SOURCE_LINE} <= set(headers):
+            return {
+                SOURCE_FILE: pa.nulls(count, pa.string()),
+                SOURCE_LINE: pa.nulls(count, "int64"),
+            }
+        file, line = (batch.columns[headers.index(name)] for name in (SOURCE_FILE, SOURCE_LINE))
+        return {SOURCE_FILE: file.cast(pa.string()), SOURCE_LINE: line.cast(pa.int64())}
 
     def _checked(self, batch: Batch, rows: pa.Table) -> Checked:
         failing = {rule: rule.failing(rows) for rule in self._file.terms.rules}

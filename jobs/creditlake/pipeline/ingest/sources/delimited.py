@@ -34,6 +34,10 @@ class Batch:
     malformed: pa.Array
     """The text of each row that did not split properly; null for the others."""
 
+    def part(self, start: int, end: int | None = None) -> Batch:
+        some = slice(start, end)
+        return Batch([c[some] for c in self.columns], self.lines[some], self.malformed[some])
+
 
 @dataclass(frozen=True)
 class Record:

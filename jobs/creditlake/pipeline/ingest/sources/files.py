@@ -6,6 +6,7 @@ import gzip
 import hashlib
 import io
 import itertools
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,8 +21,10 @@ from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.sources.delimited import DELIMITERS, Batch, records
 from creditlake.pipeline.ingest.sources.encodings import Unreadable, line_blocks, marked_encoding
+from creditlake.pipeline.ingest.sources.entries import DeltaFile, Unstaged
 from creditlake.pipeline.ingest.sources.folders import Storage
 from creditlake.pipeline.ingest.sources.headers import Layout, best_header, check_titles, lay_out
+from creditlake.pipeline.ingest.sources.json_records import read_json
 from creditlake.pipeline.ingest.sources.workbooks import read_workbook, too_large
 from creditlake.pipeline.ingest.terms import Terms
 
@@ -53,7 +56,7 @@ class SentFile:
     terms: Terms
     entry: Entry
     name: str
-    form: Literal["text", "parquet", "workbook"]
+    form: Literal["text", "parquet", "workbook", "json"]
     layout: Layout
     weight: int
     """About the bytes that its rows take as text."""
@@ -64,6 +67,15 @@ class SentFile:
     digest: str | None = None
     is_remote: bool = False
     """Whether only Spark can fetch it for a task."""
+
+    types: tuple[pa.DataType, ...] = ()
+    """Those of a Parquet file's columns."""
+
+    implied: tuple[str | None, ...] = ()
+    """The values of the last headers, which a Delta table has and this file of it has not."""
+
+    version: str | None = None
+    is_staged: bool = False
 
 
 def small_digest(storage: Storage, entry: Entry) -> str | None:
@@ -86,6 +98,15 @@ def refusing(file: str, terms: Terms) -> Iterator[None]:
         ) from fault
 
 
+def open_entry(storage: Storage, entry: Entry, name: str, terms: Terms) -> list[SentFile]:
+    if not isinstance(entry, Unstaged):
+        return [open_file(storage, entry, name, terms)]
+    # The parts go by the name and the stamp of what they were made from.
+    parts = (replace(part, stamp=entry.stamp) for part in storage.stage(entry))
+    files = (open_file(storage, part, name, terms) for part in parts)
+    return [replace(file, digest=None, version=entry.version, is_staged=True) for file in files]
+
+
 def open_file(storage: Storage, entry: Entry, name: str, terms: Terms) -> SentFile:
     """The form is told from the first bytes, whatever the extension says."""
     if entry.size == 0:
@@ -100,6 +121,8 @@ def open_file(storage: Storage, entry: Entry, name: str, terms: Terms) -> SentFi
             file = _open_workbook(storage, entry, name, terms)
         elif head.startswith(b"PAR1"):
             file = _open_parquet(storage, entry, name, terms)
+        elif terms.settings.records or re.search(r"\.(json|jsonl|ndjson)$", name, re.IGNORECASE):
+            file = _open_json(storage, entry, name, terms)
         else:
             file = _open_text(head, entry, name, terms)
     digest = hashlib.sha256(head).hexdigest() if is_small else None
@@ -121,16 +144,32 @@ def _open_workbook(storage: Storage, entry: Entry, name: str, terms: Terms) -> S
     return SentFile(terms, entry, name, "workbook", layout, weight, cells=cells)
 
 
+def _open_json(storage: Storage, entry: Entry, name: str, terms: Terms) -> SentFile:
+    if entry.size > limits.MAX_JSON_BYTES:
+        raise FileRefusedError(
+            f"{name} is larger than {limits.MAX_JSON_BYTES // limits.MB} MB, the limit for JSON. "
+            "Send it as Parquet."
+        )
+    layout, cells = read_json(storage.read(entry, 0, entry.size), terms, name)
+    weight = len(cells.lines) * limits.BYTES_PER_ROW
+    return SentFile(terms, entry, name, "json", layout, weight, cells=cells)
+
+
 def _open_parquet(storage: Storage, entry: Entry, name: str, terms: Terms) -> SentFile:
     tail = storage.read(entry, max(entry.size - 8, 0), 8)
     length = int.from_bytes(tail[:4], "little") + 8
     if not tail.endswith(b"PAR1") or length > entry.size:
         raise EOFError("it has no Parquet footer")
     footer = pq.read_metadata(pa.BufferReader(storage.read(entry, entry.size - length, length)))
-    layout = lay_out(footer.schema.to_arrow_schema().names, terms, name)
+    schema, implied, version = footer.schema.to_arrow_schema(), {}, None
+    if isinstance(entry, DeltaFile):  # which may be older than a column, too
+        values, version = dict(entry.partition), entry.version
+        implied = {name: values.get(name) for name in entry.columns if name not in schema.names}
+    layout = lay_out([*schema.names, *implied], terms, name)
     groups = tuple(footer.row_group(n).num_rows for n in range(footer.num_row_groups))
     weight = max(footer.num_rows * limits.BYTES_PER_ROW, entry.size)
-    return SentFile(terms, entry, name, "parquet", layout, weight, row_groups=groups)
+    file = SentFile(terms, entry, name, "parquet", layout, weight, row_groups=groups)
+    return replace(file, types=(*schema.types,), implied=(*implied.values(),), version=version)
 
 
 def chunks(stream: IO[bytes] | gzip.GzipFile, count: int | None = None) -> Iterator[bytes]:

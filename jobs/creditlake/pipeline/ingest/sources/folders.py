@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import fnmatch
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from creditlake.engines.file_systems import Entry
 from creditlake.engines.hadoop import HadoopFileSystem
 from creditlake.engines.interface import Engine
 from creditlake.errors import FileRefusedError
+from creditlake.pipeline.ingest.sources.delta_tables import delta_entries
+from creditlake.pipeline.ingest.sources.entries import Unstaged
 from creditlake.settings import is_uri
 
 _MAX_DEPTH = 20
@@ -24,7 +26,10 @@ def is_hidden(entry: Entry) -> bool:
 
 
 class Storage:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, stage: Callable[[Unstaged], list[Entry]]) -> None:
+        """`stage` writes an engine's rows to files."""
+        self.stage = stage
+        self._engine = engine
         self._system = engine.file_system
 
     def is_behind_hadoop(self, file: Entry) -> bool:
@@ -45,15 +50,13 @@ class Storage:
             return self._system(file.location).read(file.location, start, count)
 
     def files_in(self, entry: Entry, depth: int = 0) -> list[Entry]:
-        """A file itself, or every file in a folder and below it."""
+        """A file itself, a Delta table's rows, or every file in a folder and below it."""
         if not entry.is_folder:
             return [entry]
         children = self.children(entry)
         if any(child.name == "_delta_log" for child in children):
-            raise FileRefusedError(
-                f"{entry.location} is a Delta table, whose folder also holds rows since deleted. "
-                "Export it as plain Parquet."
-            )
+            with _reading(entry.location):
+                return delta_entries(self._engine, entry)
         if depth == _MAX_DEPTH:
             raise FileRefusedError(f"{entry.location} is nested too deep. Check for a looped link.")
         shown = [child for child in children if not is_hidden(child)]

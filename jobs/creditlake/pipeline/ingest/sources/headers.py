@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.ingest.sources.entries import SOURCE_FILE, SOURCE_LINE
 from creditlake.pipeline.ingest.terms import Terms, plain_name
 
 
@@ -34,10 +35,10 @@ class Layout:
 @lru_cache(maxsize=10_000)
 def header_key(text: str) -> str:
     """Equal for `Facility ID`, `facility_id` and `FacilityId`."""
-    return _unaccented(text).replace("_", "")
+    return driver_name(text).replace("_", "")
 
 
-def _unaccented(text: str) -> str:
+def driver_name(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text)
     return plain_name(re.sub(r"(?<=[A-Za-z])[\u0300-\u036f]+", "", letters))
 
@@ -52,6 +53,9 @@ def _wanted(terms: Terms) -> dict[str, str]:
 def best_header(rows: Sequence[Sequence[str]], terms: Terms) -> tuple[int, int]:
     """How many expected names the likeliest header holds, and its place among `rows`."""
     keys = {header_key(header) for header in _wanted(terms).values()}
+    if not terms.input.table.columns:  # a source, of which no name is expected: titles are narrower
+        widths = [sum(bool(cell.strip()) for cell in row) for row in rows[:10]]
+        return 0, next((n for n, width in enumerate(widths) if 2 * width > max(widths)), 0)
     best = (0, next((place for place, row in enumerate(rows) if any(row)), 0))
     for place, row in enumerate(rows[: limits.MAX_TITLE_ROWS + 1]):
         found = len(keys & {header_key(cell) for cell in row if len(cell) < 300})
@@ -103,7 +107,7 @@ def lay_out(sent: Sequence[str], terms: Terms, file: str) -> Layout:
     for place, (header, key) in enumerate(zip(headers, keys, strict=True)):
         if place in sources.values() or not key or key in unwanted or _is_index(header):
             continue
-        name = _unaccented(header)
+        name = driver_name(header)
         if not terms.input.keeps_drivers or name in taken:
             ignored.append(header)
         elif name in sources:
@@ -114,8 +118,9 @@ def lay_out(sent: Sequence[str], terms: Terms, file: str) -> Layout:
 
 
 def _is_index(header: str) -> bool:
-    """The row numbers that pandas writes."""
-    return re.fullmatch(r"__index_level_\d+__|Unnamed: \d+", header) is not None
+    """The row numbers that pandas writes, and those of a query."""
+    is_trace = header in (SOURCE_FILE, SOURCE_LINE)
+    return is_trace or re.fullmatch(r"__index_level_\d+__|Unnamed: \d+", header) is not None
 
 
 def _folder_values(file: str) -> dict[str, str | None]:

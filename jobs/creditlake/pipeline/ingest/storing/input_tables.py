@@ -135,6 +135,7 @@ def _record(run: Run[Settings], load: Load, file: SentFile, tallies: Sequence[Ta
         "size": file.entry.size,
         "stamp": file.entry.stamp,
         "digest": file.digest,
+        "source_version": file.version,
         "settings": load.terms.fingerprint,
         "formats": json.dumps(formats),
         "rows_sent": sum(tally.sent for tally in tallies),

@@ -78,6 +78,7 @@ DELIVERED_FILES = Table(
         Column("size", "long", "Its bytes."),
         Column("stamp", "string", "Its size and times, by which it is known to be unchanged."),
         Column("digest", "string", "The SHA-256 of a small file, which serves if the times moved."),
+        Column("source_version", "string", "Delta's version; for a query, each source's, as JSON."),
         Column("settings", "string", "A hash of the settings and rules under which it was read."),
         Column("formats", "string", "The form, decimal marks and date orders found, as JSON."),
         _SENT,
