@@ -131,16 +131,17 @@ class DeltaRsTables(SparkTables):
     def write_small(self, table: Table, rows: pa.Table, replacing: Selection | None) -> None:
         if self.version(table) is None:
             write_deltalake(self._place(table), rows, **_created_with(table))
-        elif replacing is None:
-            write_deltalake(self._open(table), rows, mode="append", schema_mode="merge")
+            return
+        delta = self._open(table)
+        # delta-rs refuses a column whose comment a later release has reworded.
+        stored = {field.name: field.metadata for field in pa.schema(delta.schema().to_arrow())}
+        fields = (f.with_metadata(stored.get(f.name, f.metadata) or {}) for f in rows.schema)
+        rows = pa.table(rows.columns, schema=pa.schema(fields))
+        if replacing is None:
+            write_deltalake(delta, rows, mode="append", schema_mode="merge")
         else:
-            write_deltalake(
-                self._open(table),
-                rows,
-                mode="overwrite",
-                predicate=standard_predicate(replacing),
-                schema_mode="merge",
-            )
+            predicate = standard_predicate(replacing)
+            write_deltalake(delta, rows, mode="overwrite", predicate=predicate, schema_mode="merge")
 
     def write(self, table: Table, rows: DataFrame, replacing: Selection | None) -> None:
         if self._engine.writes_delta:

@@ -86,3 +86,12 @@ def test_a_column_declared_later_reads_as_null(lake):
     wider = replace(NOTES, columns=(*NOTES.columns, Column("added", "long", "New.")))
     assert lake.fetch(wider, {})["added"].isna().tolist() == [True, True]
     assert [row.added for row in lake.read(wider, own(NAMES[0])).collect()] == [None]
+
+
+def test_a_column_whose_comment_was_reworded_is_still_written(engine, tmp_path):
+    lake = Lake(str(tmp_path), engine)
+    lake.append(NOTES, rows("base", 1.0))
+    reworded = replace(NOTES, columns=(replace(NOTES.columns[0], comment="New."), NOTES.columns[1]))
+    lake.replace(reworded, rows("base", 2.0), own("base"))
+    lake.append(reworded, frame(engine, "base", 3.0))
+    assert sorted(lake.fetch(reworded, {})["amount"]) == [2, 3]
