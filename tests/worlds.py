@@ -53,6 +53,12 @@ class World:
     recessions: tuple[int, ...] = ()
     """The months in which one begins. Each lasts three years, with a stress of 2.5 at its worst."""
 
+    alike: bool = False
+    """Every loan is as risky as grade B and runs ten years, so that roll rates never drift."""
+
+    future_months: int = _LONGEST_TERM
+    """For how long after the history loans go on defaulting. The usual is until none is left."""
+
     register: bool = False
     segment: str = "loans"
 
@@ -177,7 +183,7 @@ def _loans(world, rng):
     lending = (1 + world.growth) ** (np.arange(world.months) / 12)
     return {
         "granted": np.sort(rng.choice(world.months, world.loans, p=lending / lending.sum())),
-        "term": rng.integers(48, _LONGEST_TERM + 1, world.loans),
+        "term": rng.integers(_LONGEST_TERM if world.alike else 48, _LONGEST_TERM + 1, world.loans),
         "amount": np.round(rng.lognormal(np.log(50_000), 0.4, world.loans), 2),
         "rate": np.round(rng.uniform(0.03, 0.09, world.loans), 4),
         "repayment": rng.choice(3, world.loans, p=[0.7, 0.2, 0.1]),
@@ -203,7 +209,7 @@ def _run(world, loans, stress, rng):
     began, ends, outcome = np.zeros(count, int), np.full(count, -1), np.zeros(count, int)
     paying = np.zeros((count, _LONGEST_WORKOUT + 1))
     rows, episodes, flows = [], [], []
-    for month in range(world.months + _LONGEST_TERM):
+    for month in range(world.months + world.future_months):
         status = np.zeros(count, int)
         listed = ~gone & (loans["granted"] <= month)
 
@@ -215,7 +221,8 @@ def _run(world, loans, stress, rng):
         own = np.flatnonzero(listed & (ends < month) & (loans["granted"] < month))
         age, luck = month - loans["granted"][own], rng.random((3, len(own)))
         grade[own] = np.clip(grade[own] + (luck[0] < 0.01) - (luck[0] > 0.99), 0, 2)
-        chance = ndtr(ndtri(world.risk * _FALLS_LATE) + 0.13 * stress[month])[grade[own]]
+        by_grade = ndtr(ndtri(world.risk * _FALLS_LATE) + 0.13 * stress[month])
+        chance = by_grade[1 if world.alike else grade[own]]
         prepays = (late[own] == 0) & (luck[1] > (1 - world.prepayment) ** (1 / 12))
         closes = prepays | (age >= loans["term"][own])
         rolled = (luck[2][:, None] > _ROLLS[np.maximum(late[own] - 1, 0)]).sum(axis=1)

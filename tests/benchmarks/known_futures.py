@@ -16,17 +16,18 @@ from tests.worlds import WORLDS, simulate
 
 SEEDS = 200
 # Fewer and riskier loans, and a register, give the same thousand defaults in less time.
-SALES = WORLDS["register"].but(loans=5_200, risk=2.5)
+SALES = WORLDS["register"].but(loans=4_800, risk=3, alike=True, future_months=12)
 COLLECTIONS = SALES.but(workout="collections")
 STUDIES = {
     "slow_sales": SALES,
     "slow_sales_cycle": SALES.but(cycle=1),
     "collections": COLLECTIONS,
     "collections_cycle": COLLECTIONS.but(cycle=1),
-    "shrinking": SALES.but(growth=-0.2, loans=3_800),
+    "shrinking": SALES.but(growth=-0.2, loans=3_000),
+    "drifting_mix": SALES.but(alike=False),
     "lasting_cycle": SALES.but(cycle=1, persistence=0.7),
-    "four_years": SALES.but(months=48, loans=3_500),
-    "small": SALES.but(loans=520),
+    "four_years": SALES.but(months=48, loans=3_000),
+    "small": SALES.but(loans=480),
 }
 
 
@@ -73,8 +74,8 @@ def summary(rows):
         "true": truth.mean(),
         "estimate": rows["value"].mean(),
         "rms error": np.sqrt(((rows["value"] - truth) ** 2).mean()),
-        "worst miss of own book": (rows["value"] - rows["came"]).abs().max(),
-        "rms miss of own book": np.sqrt(((rows["value"] - rows["came"]) ** 2).mean()),
+        "95% of misses within": (rows["value"] - truth).abs().quantile(0.95),
+        "the same, of its own book": (rows["value"] - rows["came"]).abs().quantile(0.95),
         "half width": (rows["upper"] - rows["lower"]).mean() / 2,
         "covered": inside.mean() if rows["lower"].notna().any() else np.nan,
     }
