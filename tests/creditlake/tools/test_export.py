@@ -97,7 +97,7 @@ def test_each_bank_of_the_demo_gets_its_own_figures_and_the_pools(demo, tmp_path
     assert totals == list(stored(demo.conf, "provision_totals", bank_id="birch")["total"])
 
 
-def small_lake(folder, banks, segments, **settings):
+def small_lake(folder, banks, segments, projections=(), **settings):
     """Each bank has thirty defaults in each of its `segments`; the first borrows an LGD too."""
     conf = configure(folder, {bank: {"path": "in"} for bank in banks}, **settings)
     own = [{"bank_id": bank, "segment": name} for bank in banks for name in segments[bank]]
@@ -107,7 +107,8 @@ def small_lake(folder, banks, segments, **settings):
         for n in range(30)
     ]
     accounts = [{"bank_id": banks[1], "date": dt.date(2024, 9, 30), "cumulative": 0.8765}]
-    store_results(conf, "realised", episodes=episodes, effective_recovery=accounts)
+    more = {"lgd_projections": projections} if projections else {}
+    store_results(conf, "realised", episodes=episodes, effective_recovery=accounts, **more)
     lgd = {"parameter": "lgd", "method": "mean", "selected": True}
     pools = {"cards": 0.55, "ships": 0.7777, "ALL": 0.6543}
     rows = [cell | lgd | {"value": 0.5, "n": 30} for cell in own]
@@ -160,6 +161,15 @@ def test_coverage_is_suppressed_and_withheld_like_any_figure(tmp_path):
     assert coverage("b")["cards"] == ("", "")  # c is too much of the others, and b borrows a link
     counts = [len(read(tmp_path / "out" / bank / "provision_totals.csv")) for bank in "abc"]
     assert counts == [0, 0, 1]
+
+
+def test_an_lgd_that_leans_on_one_other_bank_is_withheld(tmp_path):
+    leaning = [{"bank_id": "a", "segment": "cards", "from_pool": 0.3}]
+    leaning += [{"bank_id": "b", "segment": "cards", "from_pool": 0.002}]
+    conf = small_lake(tmp_path, "ab", {"a": ["cards"], "b": ["cards"]}, leaning, edition=2)
+    assert creditlake("export", write_conf(conf, tmp_path), tmp_path / "out").status == 0
+    own = {bank: read(tmp_path / "out" / bank / "parameters.csv") for bank in "ab"}
+    assert {bank: len(rows) for bank, rows in own.items()} == {"a": 0, "b": 2}
 
 
 def test_an_lgd_that_took_another_banks_recovery_factor_is_withheld(tmp_path):

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.parameters.tables.arrears import ROLL_RATES
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.parameters.tables.leq import LEQ_OUTCOMES, LEQ_TREATMENTS
 from creditlake.pipeline.provisions.tables import ECONOMIC_LINKS, PREPAYMENT_RATES, PROVISION_TOTALS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, EPISODES
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
+from creditlake.pipeline.realised.tables.projections import LGD_PROJECTIONS
 from creditlake.pipeline.realised.tables.recoveries import EFFECTIVE_RECOVERY
 from creditlake.tools.export.disclosure import PARTS
 from creditlake.tools.export.snapshot import Snapshot
@@ -25,6 +27,8 @@ TABLES = (
     LEQ_OBSERVATIONS,
     LEQ_OUTCOMES,
     LEQ_TREATMENTS,
+    LGD_PROJECTIONS,
+    ROLL_RATES,
 )
 _CELL = ["bank_id", "segment"]
 
@@ -47,6 +51,9 @@ class Pool:
 
     borrowed: pd.DataFrame
     """The bank_id, segment and parameter of each provision's link or prepayment that is pooled."""
+
+    leaning: set[tuple[str, str, str]]
+    """The banks, segments and parameters whose own figures rest in part on the pool's data."""
 
 
 def read_pool(snapshot: Snapshot) -> Pool:
@@ -74,7 +81,9 @@ def read_pool(snapshot: Snapshot) -> Pool:
         "pd": snapshot.rows(DEFAULT_COUNTS, counts),
         "lgd": of_episodes("lgd", counted, lgd.method == "weighted_mean"),
         "leq": lines,
-        "cure_rate": of_episodes("CAST(cured AS INT)", "complete", False),
+        "cure_rate": of_episodes(
+            "CAST(cured AS INT)", "TRUE" if lgd.is_projected else "complete", False
+        ),
     }
     quarters = snapshot.rows(EFFECTIVE_RECOVERY).sort_values("date")
     factors = quarters.groupby("bank_id")["cumulative"].last().dropna()
@@ -83,13 +92,24 @@ def read_pool(snapshot: Snapshot) -> Pool:
     links = snapshot.rows(ECONOMIC_LINKS)[[*_CELL, "parameter", "outcome"]]
     # Prepayment rests on the facility-months that the PD does.
     prepaid = snapshot.rows(PREPAYMENT_RATES)[[*_CELL, "method"]].assign(parameter="pd")
+
+    leaning = {"pd": snapshot.rows(ROLL_RATES, summed("max(pool_weight) AS part"))}
+    if lgd.is_projected or lgd.in_default == "by_age":
+        # Every tail leans a little, and under a point of LGD that tells nothing of the others.
+        leaning["lgd"] = snapshot.rows(LGD_PROJECTIONS, summed("avg(from_pool) - 0.01 AS part"))
+    cures = "projected" if lgd.is_projected else "observed"
     return Pool(
-        {"pd": "observed", "lgd": lgd.method, "leq": leq.method, "cure_rate": "observed"},
+        {"pd": "observed", "lgd": lgd.method, "leq": leq.method, "cure_rate": cures},
         {name: rows[rows["weight"] > 0].reindex(columns=PARTS) for name, rows in parts.items()},
         snapshot.rows(PARAMETERS),
         recovery.reindex(columns=[*PARTS, "value"]),
         snapshot.rows(PROVISION_TOTALS, provided).reindex(columns=PARTS),
         pd.concat([links[links["outcome"] == "pooled"], prepaid[prepaid["method"] == "pooled"]]),
+        {
+            (row.bank_id, row.segment, parameter)
+            for parameter, rows in leaning.items()
+            for row in rows[rows["part"] > 0].itertuples()
+        },
     )
 
 

@@ -56,15 +56,29 @@ class View:
             and bank not in set(pool.recovery["bank_id"])
             and why is not None
         )
+        # What leans on a suppressed pool would give that away too.
+        self._leaks = {
+            (name, parameter)
+            for owner, segment, parameter in pool.leaning
+            if owner == bank and (segment, parameter) in self._objections
+            for name in (segment, POOLED)
+        }
+        self._is_projected = settings["parameters"].parameters.lgd.is_projected
         used = [row for row in self._own.values() if row["selected"] and row["segment"] != POOLED]
-        self._hides_losses = not all(map(self._may_see_estimate, used))
+        self._hides_losses = (POOLED, "lgd") in self._leaks or not all(
+            map(self._may_see_estimate, used)
+        )
         borrowed = pool.borrowed[pool.borrowed["bank_id"] == bank].itertuples()
         self._hides_provisions = self._hides_losses or any(
             (row.segment, row.parameter) in self._objections for row in borrowed
         )
         self.has_provisions = bank in set(pool.provisions["bank_id"])
         models = settings["portfolio"].portfolio.models if "portfolio" in settings else {}
-        fitted = {name for name, model in models.items() if getattr(model, "estimate", False)}
+        fitted = {
+            name
+            for name, model in models.items()
+            if getattr(model, "estimate", False) or getattr(model, "correlation", 0) is None
+        }
         self._hidden_models = fitted if (POOLED, "pd") in self._objections else set()
 
     def comparison(self) -> Iterator[dict[str, Any]]:
@@ -110,6 +124,8 @@ class View:
             return not self._hides_provisions
         if table in (PORTFOLIO_RISK, BANK_BOOKS):
             return not self._hides_losses and row.get("model") not in self._hidden_models
+        if table is LGD_BY_YEAR and self._is_projected and (row["segment"], "lgd") in self._leaks:
+            return False
         return not (self._hides_lgd and table in (EPISODES, LGD_BY_YEAR, RECOVERY_CURVES))
 
     def _may_see_estimate(self, row: Row) -> bool:
@@ -123,6 +139,10 @@ class View:
                 for basis in ("downturn", "point_in_time")
             )
             return not is_partial and (segment, parameter) not in self._objections
+        if method == "arrears":
+            return (segment, "pd") not in self._leaks
+        if self._is_projected and parameter in ("lgd", "cure_rate"):
+            return method in ("assumed", "observed") or (segment, "lgd") not in self._leaks
         if parameter == "pd" and method not in _OWN_PDS:  # the model may be the pool's
             scope = self._segments if segment == POOLED else {segment}
             return not any((name, "pd") in self._objections for name in scope)
