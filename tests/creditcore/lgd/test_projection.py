@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from creditcore.defaults import find_episodes
 from creditcore.lgd import (
     LgdEstimator,
     WorkoutTally,
@@ -23,6 +24,7 @@ from creditcore.lgd import (
 )
 from creditcore.ratings import NoEstimate
 from tests.forecasts import loss_in_default, projections_of, workouts_of
+from tests.twins import awkward_book, random_policy
 from tests.worlds import WORLDS, simulate
 
 AS_OF = dt.date(2024, 12, 31)
@@ -238,3 +240,27 @@ def test_the_interval_widens_with_the_cycle():
     assert one_year.includes == "sampling, projection"
     assert cycle.value == one_year.value
     assert cycle.upper - cycle.lower > 1.5 * (one_year.upper - one_year.lower)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_awkward_books_keep_their_realised_losses(seed):
+    facilities, balances, flows = map(pd.DataFrame, awkward_book(seed, obligors=40))
+    as_of, terms = (
+        dt.date(2023, 2, 14),
+        WorkoutTerms(**random_policy(seed).lgd.model_dump(exclude={"curve"})),
+    )
+    panel = balances[balances["date"] <= as_of].merge(facilities)
+    every = workout_paths(
+        workout_lgd(find_episodes(panel), flows, as_of, terms), flows, as_of, terms
+    )
+    ended = every[(every["outcome"] != "open") & every["lgd"].notna()]
+    np.testing.assert_allclose([path[-1] for path in ended["losses"]], ended["lgd"], atol=1e-9)
+
+    found = projections_of(every, max_months=18)
+    assert found["projected_lgd"].isna().equals(found["lgd"].isna())
+    known = found[found["lgd"].notna()]
+    assert (known["projected_lgd"] >= 0).all()
+    assert known["cure_chance"].between(0, 1 + 1e-9).all()
+    done = known[known["state"] == "finished"]
+    assert done["projected_lgd"].equals(done["lgd"])
+    assert projected_lgd(found).lower < projected_lgd(found).upper

@@ -217,3 +217,24 @@ def test_projections_under_another_period_are_refused(lake):
     periods = {"lgd": {"incomplete": {"max_months": 24}}}
     with pytest.raises(ConfigurationError, match="Run the job realised again"):
         run_jobs(lake.settings(edition=2, parameters=periods), ["parameters"])
+
+
+@pytest.mark.parametrize("sent", ["register alone", "one month"])
+def test_a_lake_with_next_to_no_history_is_not_guessed_at(spark, tmp_path, sent):
+    conf, tables = (
+        configure(tmp_path, as_of="2021-12-31", edition=2),
+        simulate(BANKS["collections"].but(loans=300)).tables,
+    )
+    if sent == "register alone":
+        del tables["balances"]
+    else:
+        last = (
+            tables["balances"]
+            .query("date == '2021-12-31'")
+            .assign(days_past_due=0, status="normal")
+        )
+        tables = {"facilities": tables["facilities"], "balances": last}
+    store_inputs(conf, "alpha", **tables)
+    run_jobs(conf, JOBS[:2])
+    found = set(stored(conf, "parameters")["parameter"])
+    assert found == ({"lgd", "cure_rate"} if sent == "register alone" else set())
