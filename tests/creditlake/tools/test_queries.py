@@ -119,8 +119,9 @@ def _(answer, table):
 def _(answer, table):
     years = table("lgd_by_year", bank_id="ALL", segment="ALL")
     assert list(answer["still_open"]) == list(years["defaults"] - years["complete"])
-    assert list(answer["mean_lgd"]) == pytest.approx(list(years["lgd"]))
+    assert list(answer["projected_lgd"]) == pytest.approx(list(years["lgd"]))
     first = usable(table)[lambda rows: rows["default_date"].dt.year == answer["year"][0]]
+    assert answer["mean_lgd"][0] == pytest.approx(first["lgd"].mean())
     assert answer["weighted_lgd"][0] == pytest.approx(
         first["lgd"] @ first["ead"] / first["ead"].sum()
     )

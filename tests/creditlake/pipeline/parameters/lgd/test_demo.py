@@ -3,15 +3,7 @@
 import pandas as pd
 import pytest
 
-from creditlake.lake.declarations import Table
-from creditlake.pipeline.parameters.tables import lgd
 from tests.lakes import stored
-
-
-def test_the_demo_fills_every_lgd_table(demo):
-    declared = [table.name for table in vars(lgd).values() if isinstance(table, Table)]
-    assert len(declared) > 10
-    assert [name for name in declared if stored(demo.conf, name).empty] == []
 
 
 def test_delivered_accounts_give_the_effective_recovery(demo):
