@@ -20,22 +20,19 @@ class Error:
 
     @classmethod
     def of(cls, variance: float, freedom: float, yearly: Floats, shares: Floats) -> Self:
-        """Add to a sampling `variance` what the years' own moves of the estimate show beyond it.
+        """Given enough years, the error that their own moves of the estimate show.
 
         `yearly` are those moves, which add up to zero, and `shares` weigh the years. A year that
         weighs much has pulled the estimate towards itself, and hides that share of its own error
-        (Bell and McCaffrey 2002). Years are taken as independent. The degrees of freedom are
-        Satterthwaite's, so they fall towards the number of years as the cycle takes over.
+        (Bell and McCaffrey 2002). Years are taken as independent, and give the degrees of freedom.
+        A few can agree by luck, so the result is never below half the sampling `variance`.
         """
         shares = shares / max(shares.sum(), 1e-300)
         years = 1 / max(float(shares @ shares), 1e-300)
         if not shares.any() or years < FEWEST_YEARS:
             return cls(variance, freedom, False)
         total = float((yearly**2 / (1 - shares)).sum())
-        if total <= variance:
-            return cls(variance, freedom, True)
-        part = 1 - variance / total
-        return cls(total, 1 / (part**2 / (years - 1) + (1 - part) ** 2 / freedom), True)
+        return cls(max(total, variance / 2), min(years - 1, freedom), True)
 
     def margin(self, confidence: float) -> float:
         level = (1 + fraction("confidence", confidence)) / 2

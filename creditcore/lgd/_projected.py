@@ -35,7 +35,7 @@ def projected_lgd(
     """The estimator's statistic of the rows of `project_workouts`.
 
     The interval adds up, obligor by obligor, each episode's distance from the estimate and its
-    influence on the projections. It widens to what the years of default show of the cycle. If
+    influence on the projections. Given enough years of default, it follows their spread instead. If
     these rows are only some, such as a downturn's, `within` has all that shaped the projections.
     """
     estimator = estimator or LgdEstimator(incomplete="projected")

@@ -99,8 +99,8 @@ class RollRates:
     ) -> ArrearsPd:
         """The mean one-year PD of facilities that are so late, or else of those of the history.
 
-        The interval follows from the error of each rate, on the log-odds, and widens to what the
-        years show of the cycle.
+        The interval follows from the error of each rate, on the log-odds, or given enough years
+        from their spread.
         """
         own = self.yearly.sum(axis=(0, 2))
         mix = own

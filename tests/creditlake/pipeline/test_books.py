@@ -104,7 +104,7 @@ def test_mortgages_at_the_end_of_2011_beside_what_they_came_to(mortgages, shared
     figures = then["lgd"][then["complete"]].mean(), *found[["value", "lower", "upper"]]
     # These stand in docs/validation.md.
     assert (len(later), later["lgd"].mean()) == pytest.approx((25, 0.173), abs=5e-4)
-    assert figures == pytest.approx((0.141, 0.157, 0.026, 0.287), abs=5e-4)
+    assert figures == pytest.approx((0.141, 0.157, 0.030, 0.283), abs=5e-4)
 
 
 def test_running_twice_changes_no_figure_and_duplicates_no_row(mortgages):
