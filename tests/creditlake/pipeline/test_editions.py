@@ -229,9 +229,7 @@ def test_a_lake_with_next_to_no_history_is_not_guessed_at(spark, tmp_path, sent)
         del tables["balances"]
     else:
         last = (
-            tables["balances"]
-            .query("date == '2021-12-31'")
-            .assign(days_past_due=0, status="normal")
+            tables["balances"].query("date > '2021-12-01'").assign(days_past_due=0, status="normal")
         )
         tables = {"facilities": tables["facilities"], "balances": last}
     store_inputs(conf, "alpha", **tables)
