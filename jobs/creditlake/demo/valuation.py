@@ -26,7 +26,10 @@ def add_valuation(demo: Demo) -> None:
         "discount_curve": "government",
         "rate_volatility": 0.007,
         "curves": {"method": "nelson_siegel"},
-        "credit": {"ratings": {"A": 0.004, "B": 0.01, "C": 0.025, "D": 0.06, "E": 0.15}},
+        "credit": {
+            "ratings": {"A": 0.004, "B": 0.01, "C": 0.025, "D": 0.06, "E": 0.15},
+            "simulated_defaults": 200,
+        },
         "collateral": {
             "carry": 0.035,
             "specific_volatility": 0.08,

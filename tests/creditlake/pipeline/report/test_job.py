@@ -98,7 +98,14 @@ def test_the_tables_of_an_unfinished_job_are_left_out_and_outdated_ones_flagged(
     assert "43.2%" in page
     assert '"alert">realised ran again after parameters' in page
 
-    store_results(conf, "parameters", status="failed")
+    store_results(conf, "parameters", status="failed", parameters=[estimate("a", 0.5678)])
+    page = report(conf)
+    assert "43.2%" in page
+    assert "56.8%" not in page
+    assert '"alert">These are the published results' in page
+
+    conf = conf.model_copy(update={"scenario": "unpublished"})
+    store_results(conf, "parameters", status="failed", parameters=[estimate("a", 0.4321)])
     page = report(conf)
     assert "43.2%" not in page
     assert '"alert">The job parameters did not finish' in page
