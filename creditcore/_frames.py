@@ -15,7 +15,7 @@ NUMBERS = {
     *("leq", "foreclosure_share", "legal_cost_weight", "foreclosure_cost_weight"),
     *("n", "performing", "defaults", "lines", "episode"),
     *("lgd_so_far", "projected_lgd", "cure_chance", "lgd_influence", "cure_influence"),
-    *("from_pool", "extrapolated"),
+    *("from_pool", "extrapolated", "exchange_rate"),
 }
 FLAGS = {
     *("cured", "complete", "rejected_rows", "already_in_default", "registered", "in_default"),

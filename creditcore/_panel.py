@@ -106,7 +106,7 @@ def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
     A credit balance counts as zero, a blank status as normal, and rows after a facility's first
     written-off or closed one are left out.
     """
-    optional = ["days_past_due", "credit_limit", "past_due_amount"]
+    optional = ["days_past_due", "credit_limit", "past_due_amount", "exchange_rate"]
     panel = table("panel", panel, ["facility_id", "date", "drawn"], optional=optional)
     (facility,) = codes([panel], identity(panel, "facility_id"))
     status = panel["status"] if "status" in panel else pd.Series(None, panel.index, object)

@@ -101,7 +101,13 @@ def _material(rows: pd.DataFrame, definition: DefaultDefinition) -> Flags:
     amount = rows["past_due_amount"].to_numpy(dtype=np.float64, na_value=np.nan)
     # Rounded, or 1% of 1,110 would fall a hair short of an amount of exactly 11.10.
     share = np.round(definition.min_share * rows["drawn"].to_numpy(), 8)
-    material: Flags = np.isnan(amount) | (amount > np.maximum(definition.min_amount, share))
+    least = np.asarray(definition.min_amount)
+    if "exchange_rate" in rows:
+        rate = rows["exchange_rate"].to_numpy(dtype=np.float64, na_value=np.nan)
+        if (rate <= 0).any():
+            raise ValueError("panel.exchange_rate must be above zero, or blank for none.")
+        least = np.where(np.isnan(rate), least, np.round(least * rate, 8))
+    material: Flags = np.isnan(amount) | (amount > np.maximum(least, share))
     return material
 
 

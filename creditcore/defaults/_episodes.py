@@ -24,6 +24,9 @@ def find_episodes(panel: pd.DataFrame, definition: DefaultDefinition | None = No
     past_due_amount and segment. The result has the identifiers, default_date, end_date, outcome,
     ead, cure_balance, and already_in_default (the episode begins on the facility's first row,
     and not by a refinancing).
+
+    A row with an exchange_rate is in another currency than `min_amount`, and has so many units for
+    one of that. The result's amounts stay in the row's.
     """
     definition = definition or DefaultDefinition()
     panel = table("panel", panel, ["obligor_id", "days_past_due"])

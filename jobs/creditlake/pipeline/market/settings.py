@@ -52,6 +52,7 @@ class Economy(Section):
 class MarketSettings(RunSettings):
     economy: Economy = Economy()
     valuation: MarketData = MarketData()
+    max_rate_age_days: int = Field(default=30, ge=0)
 
     @field_validator("valuation")
     @classmethod

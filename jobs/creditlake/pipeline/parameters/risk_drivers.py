@@ -14,6 +14,7 @@ from creditcore.ead import Driver
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.market.economy import DRIVER, with_economy
+from creditlake.pipeline.market.exchange import RATE, converted, read_exchange
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.settings.drivers import RiskDriver
 from creditlake.runtime.run import Run
@@ -53,6 +54,17 @@ def under_names(rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     for name, alias in zip(names, aliases(names), strict=True):
         rows[name] = rows[alias]
     return rows
+
+
+def in_lake_currency(run: Run[Settings], balances: DataFrame) -> DataFrame:
+    """Rows of `balances` for the scorecard: if it reads an amount, each at the rate of its date."""
+    card = run.conf.parameters.pd.scorecard
+    if card is None or {"drawn", "credit_limit", "undrawn"}.isdisjoint(columns_of(card.drivers)):
+        return balances
+    if (exchange := read_exchange(run)) is None:
+        return balances
+    rows = exchange.with_rates(run.keep(balances), F.col("date"), "the scorecard's drivers")
+    return converted(rows, "drawn", "credit_limit").drop("currency", RATE)
 
 
 def with_drivers(

@@ -83,6 +83,8 @@ def _provide(
         "lgd_method",
         "sent_rate",
         "odd_repayment",
+        "currency",
+        "exchange_rate",
     )
     provide = partial(kernel.provide, run.conf.provisioning, bases)
     return run.keep(

@@ -18,6 +18,7 @@ from creditlake.lake.frames import union_by_name
 from creditlake.lake.selections import Selection
 from creditlake.pipeline.ingest.tables.history import FACILITIES
 from creditlake.pipeline.ingest.tables.provisions import ALLOWANCES
+from creditlake.pipeline.market.exchange import RATE, Exchange, read_exchange
 from creditlake.pipeline.provisions.histories import FACILITY
 from creditlake.pipeline.provisions.settings import Settings
 from creditlake.pipeline.provisions.tables import PROVISION_MOVEMENTS, PROVISIONS
@@ -157,6 +158,9 @@ def movements(
         )
         ways += ["opening_segment", "opening_stage", "written_off"]
         amounts.append(exact_sum(F.col("opening")).alias("opening"))
+        if exchange := read_exchange(run):
+            rows = _with_revaluation(exchange, run.keep(rows))
+            amounts.append(exact_sum(F.col("exchange_rates")).alias("exchange_rates"))
     if opening.old_model is not None:
         rows = rows.join(opening.old_model, FACILITY, "left")
         amounts.append(exact_sum(F.col("closing") - F.col("old_model")).alias("model_change"))
@@ -172,6 +176,16 @@ def movements(
             )
             run.warn("book_gone", message, bank)
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _with_revaluation(exchange: Exchange, rows: DataFrame) -> DataFrame:
+    """What today's rate adds to an opening allowance. One that has gone leaves as it was booked."""
+    stays, purpose = F.isnotnull("opening") & F.isnotnull("closing"), "the movement of provisions"
+    for name, day in (("_then", F.col("since")), ("_now", F.lit(exchange.run.conf.as_of))):
+        rows = exchange.with_rates(rows, F.when(stays, day), purpose)
+        rows = rows.withColumnRenamed(RATE, name).drop("currency")
+    change = F.col("opening") * (F.col("_then") / F.col("_now") - 1)
+    return rows.withColumn("exchange_rates", change)
 
 
 def pooled_date(opening: Opening) -> dict[str, dt.date | None]:

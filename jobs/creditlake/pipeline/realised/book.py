@@ -6,6 +6,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from creditlake.pipeline.market.exchange import converted, with_rates
 from creditlake.pipeline.realised.panel import FACILITY, Panel
 from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 
@@ -73,7 +74,7 @@ def _unbroken_months(facilities: DataFrame) -> DataFrame:
     return months.withColumn("date", F.last_day(F.add_months("first_month", "step")))
 
 
-def live_book(panel: Panel, episodes: DataFrame, month: dt.date) -> DataFrame:
+def live_book(panel: Panel, episodes: DataFrame, month: dt.date, as_of: dt.date) -> DataFrame:
     not_ended = F.isnull("final_month")
     facilities = panel.facilities.where(not_ended).select(
         *FACILITY, "obligor_id", "segment", "sector"
@@ -81,9 +82,10 @@ def live_book(panel: Panel, episodes: DataFrame, month: dt.date) -> DataFrame:
     # Only a register can call a live facility written off; it is then still in default.
     defaulted = episodes.where(F.col("outcome").isin("open", "written_off")).select(*FACILITY)
     defaulted = defaulted.distinct().withColumn("in_default", F.lit(True))
+    live = panel.balances.where(F.col("date") == F.lit(month)).join(facilities, FACILITY, "inner")
+    live = with_rates(panel.exchange, live, F.lit(as_of), "the live book")
     return (
-        panel.balances.where(F.col("date") == F.lit(month))
-        .join(facilities, FACILITY, "inner")
+        converted(live, "drawn", "credit_limit")
         .join(defaulted, FACILITY, "left")
         .withColumns(
             {

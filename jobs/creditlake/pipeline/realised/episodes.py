@@ -7,12 +7,13 @@ from pyspark.sql import functions as F
 
 from creditlake.pipeline.ingest.tables.history import CASHFLOWS, FACILITIES
 from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS
+from creditlake.pipeline.market.exchange import with_rates
 from creditlake.pipeline.realised.definitions import (
     default_definition,
     quarterly_recovery,
     workout_terms,
 )
-from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel
+from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel, is_overdue
 from creditlake.pipeline.realised.projections import PATH, project
 from creditlake.pipeline.realised.settings import BASE, Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
@@ -93,11 +94,13 @@ def _variants(run: Run[Settings], banks: list[str]) -> Variants:
 def _worked_out(run: Run[Settings], panel: Panel, variants: Variants) -> DataFrame:
     """The episodes of every variant, from one pass over the history and one over the flows."""
     history = panel.history.where(~F.col("bank_id").isin(*panel.registered_banks))
-    history = history.drop("credit_limit", "rating")
+    history = _with_threshold_rates(run, panel, history.drop("credit_limit", "rating"))
     found = by_bucket([history], OBLIGOR, variants.detect, _FOUND, panel.buckets)
     found = found.withColumn("registered", F.lit(False))
     if panel.register is not None:
         found = found.unionByName(_registered(panel, panel.register, run.conf.as_of))
+    found = found if panel.exchange is None else run.keep(found)
+    found = with_rates(panel.exchange, found, F.col("default_date"), "the defaults")
     if any(p.lgd.discounting == "contract" for p in run.conf.policy.variants().values()):
         rates = run.read(FACILITIES).select(*FACILITY, "interest_rate")
         found = found.join(rates, FACILITY, "left")
@@ -115,6 +118,15 @@ def _worked_out(run: Run[Settings], panel: Panel, variants: Variants) -> DataFra
         schema,
         panel.buckets,
     )
+
+
+def _with_threshold_rates(run: Run[Settings], panel: Panel, history: DataFrame) -> DataFrame:
+    """`min_amount` is in the lake's currency, so each month whose arrears it judges has a rate."""
+    policy = run.conf.policy
+    if panel.exchange is None or not any(p.default.min_amount for p in policy.variants().values()):
+        return history
+    judged = F.when(is_overdue(policy) & (F.col("past_due_amount") > 0), F.col("date"))
+    return panel.exchange.with_rates(history, judged, "policy.default.min_amount").drop("currency")
 
 
 def _registered(panel: Panel, register: DataFrame, as_of: dt.date) -> DataFrame:

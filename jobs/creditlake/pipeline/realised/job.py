@@ -17,9 +17,9 @@ def execute(run: Run[Settings]) -> None:
         raise NothingToDo("no bank has sent balances or defaults")
     panel = read_panel(run)
     found = episodes.write_episodes(run, panel)
+    live = book.live_book(panel, found, run.last_month_end, run.conf.as_of)
     with run.meanwhile(
-        lambda: _write_counts(run, panel, found),
-        lambda: run.write(LIVE_BOOK, book.live_book(panel, found, run.last_month_end)),
+        lambda: _write_counts(run, panel, found), lambda: run.write(LIVE_BOOK, live)
     ):
         leq.write_observations(run, panel, found)
 

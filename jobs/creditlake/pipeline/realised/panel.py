@@ -12,6 +12,7 @@ from creditlake.pipeline.ingest.tables.history import (
     FACILITIES,
     REJECTED_FACILITIES,
 )
+from creditlake.pipeline.market.exchange import Exchange, read_exchange
 from creditlake.pipeline.realised.settings import Policy, Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import bucket_count
@@ -43,6 +44,7 @@ class Panel:
     registered_banks: list[str]
     last_months: dict[str, dt.date]
     buckets: int
+    exchange: Exchange | None
 
 
 def read_panel(run: Run[Settings]) -> Panel:
@@ -69,6 +71,8 @@ def read_panel(run: Run[Settings]) -> Panel:
     suspects = known.where("suspect").select(*FACILITY, "obligor_id", "segment", "final_month")
     history = _rows_of(balances, suspects, sum(bank.suspects for bank in banks))
     skipping = sum(bank.skipping for bank in banks)
+    if exchange := read_exchange(run):
+        exchange.warn_of_doubts()
     return Panel(
         balances=balances,
         facilities=known,
@@ -78,6 +82,7 @@ def read_panel(run: Run[Settings]) -> Panel:
         registered_banks=registered,
         last_months={bank.bank_id: bank.last_month for bank in banks if bank.last_month},
         buckets=bucket_count(run, sum(bank.suspect_rows or 0 for bank in banks)),
+        exchange=exchange,
     )
 
 
@@ -93,9 +98,15 @@ def _rows_of(balances: DataFrame, facilities: DataFrame, count: int) -> DataFram
 def _may_trigger(policy: Policy) -> Column:
     """True for a row of every obligor that triggers under any variant: the kernel decides."""
     rules = [variant.default for variant in policy.variants().values()]
-    days = min(min(r.days_past_due, r.refinancing_days_past_due or r.days_past_due) for r in rules)
     statuses = sorted({status for rule in rules for status in rule.statuses})
-    return (F.col("days_past_due") >= days) | F.col("status").isin(*statuses)
+    return is_overdue(policy) | F.col("status").isin(*statuses)
+
+
+def is_overdue(policy: Policy) -> Column:
+    """Whether a row is late enough for its arrears to count under any variant."""
+    rules = [variant.default for variant in policy.variants().values()]
+    days = min(min(r.days_past_due, r.refinancing_days_past_due or r.days_past_due) for r in rules)
+    return F.col("days_past_due") >= days
 
 
 def _facilities(run: Run[Settings], balances: DataFrame, register: DataFrame | None) -> DataFrame:

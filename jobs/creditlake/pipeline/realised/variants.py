@@ -67,7 +67,8 @@ class Variants:
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
         """The episodes of each variant. Those of `base` carry their monthly `recoveries`.
 
-        They carry their path too, as do the others if the grid needs their projections.
+        They carry their path too, as do the others if the grid needs their projections. Each is
+        worked out in its own currency, and its amounts are then put in the lake's.
         """
         parts: list[pd.DataFrame] = []
         for name, variant in self.named.items():
@@ -78,10 +79,11 @@ class Variants:
                 if parts and episodes.empty:
                     continue
                 episodes = workout_lgd(episodes, paid, self.as_of, terms)
-                recoveries = [b""] * len(episodes)
+                recoveries, rates = [b""] * len(episodes), episodes["exchange_rate"].fillna(1.0)
                 if name == BASE:
                     counted = discounted_flows(episodes, paid, self.as_of, terms)
-                    recoveries = [row.tobytes() for row in monthly_recoveries(episodes, counted)]
+                    monthly = zip(monthly_recoveries(episodes, counted), rates, strict=True)
+                    recoveries = [(row / rate).tobytes() for row, rate in monthly]
                 if name == BASE or self.estimator.incomplete == "projected":
                     episodes = workout_paths(episodes, paid, self.as_of, terms)
                     losses = [row.tobytes() for row in episodes["losses"]]
@@ -90,6 +92,9 @@ class Variants:
                 parts.append(episodes.assign(variant=name, recoveries=packed))
         rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
         rows = rows.reindex(columns=parts[0].columns)
+        rows["own_ead"] = rows["ead"].where(rows["exchange_rate"].notna())
+        for amount in ("ead", "cure_balance"):
+            rows[amount] = rows[amount] / rows["exchange_rate"].fillna(1.0)
         return rows.astype({"months_seen": "Int64", "losses": object})
 
     def summarise(self, cell: Cell, episodes: pd.DataFrame) -> Findings:

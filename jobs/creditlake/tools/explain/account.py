@@ -26,7 +26,7 @@ class Account:
     """Whether the bank's own register gives its defaults."""
 
     panel: pd.DataFrame
-    """The balances of all the obligor's facilities."""
+    """The balances of all the obligor's facilities, each in its own currency."""
 
     cashflows: pd.DataFrame
     episodes: pd.DataFrame
@@ -37,6 +37,8 @@ class Account:
     live: pd.DataFrame
     quarantined: pd.DataFrame
     notice: str | None = None
+    currency: str | None = None
+    """The facility's, if not the lake's. `episodes` and `observations` are then back in it."""
 
     @cached_property
     def obligor_months(self) -> pd.DataFrame:

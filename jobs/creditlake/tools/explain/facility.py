@@ -26,6 +26,7 @@ from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.run import Run
 from creditlake.runtime.tables import JOB_STATUS
 from creditlake.tools.explain.account import Account
+from creditlake.tools.explain.currency import in_own_currency
 from creditlake.tools.published import published_reader
 
 
@@ -60,13 +61,14 @@ def _read(run: Run[Configuration], facility_id: str, bank: str | None) -> Accoun
     bank = facility["bank_id"]
     own = {"bank_id": [bank], "facility_id": [facility_id]}
     obligor = {"bank_id": [bank], "obligor_id": [facility["obligor_id"]]}
-    siblings = list(rows(FACILITIES, **obligor)["facility_id"])
-    panel = _up_to(rows(BALANCES, bank_id=[bank], facility_id=siblings), conf.as_of)
+    siblings = rows(FACILITIES, **obligor)
+    ids = list(siblings["facility_id"])
+    panel = _up_to(rows(BALANCES, bank_id=[bank], facility_id=ids), conf.as_of)
     # Lines that are added up are stored under the first of them.
     merged = conf.policy.leq.level == "obligor"
     lines = obligor | {"segment": [facility["segment"]]} if merged else own
     held = rows(QUARANTINE, **own).sort_values(["run_id", "source_file", "source_line"])
-    return Account(
+    account = Account(
         conf=conf,
         run_id=run.run_id,
         facility=facility,
@@ -82,6 +84,7 @@ def _read(run: Run[Configuration], facility_id: str, bank: str | None) -> Accoun
         live=rows(LIVE_PARAMETERS, **own),
         quarantined=held.drop_duplicates(["table_name", "reason", "row"], keep="last"),
     )
+    return in_own_currency(run, account, siblings)
 
 
 def _realised(lake: ReadOnlyLake, conf: Configuration) -> PastJob:

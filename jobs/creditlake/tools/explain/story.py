@@ -14,7 +14,7 @@ _MONTH = ["date", "drawn", "credit_limit", "days_past_due", "past_due_amount", "
 _EPISODE = ["default_date", "end_date", "outcome", "complete", "ead", "lgd_raw", "lgd", "excluded"]
 _OBSERVATION = ["reference_date", "months_to_default", "drawn", "credit_limit", "ead", "leq", "ccf"]
 _OBSERVED = ["excluded", "facility_id", "observed_facility_id", "lines"]
-_LIVE = ["run_id", "pd", "lgd", "leq", "ead", "elbe", "lgd_in_default"]
+_LIVE = ["run_id", "pd", "lgd", "leq", "ead", "elbe", "lgd_in_default", "exchange_rate"]
 _EXCLUDED = {
     "rejected_rows": "the facility lost a row to quarantine",
     "already_in_default": "it was in default on its first row, so the true start is unknown",
@@ -30,7 +30,8 @@ def tell(account: Account) -> Record:
         "as_of": conf.as_of,
         "scenario": conf.scenario,
         "run_id": account.run_id,
-        "currency": conf.currency,
+        "currency": account.currency or conf.currency,
+        "lake_currency": conf.currency,
         "notice": account.notice,
         "facility": _plain(account.facility.to_dict()),
         "definition": _definition(account),
@@ -66,10 +67,11 @@ def _definition(account: Account) -> str:
     share = f" and {100 * default.min_share:.10g}% of drawn" if default.min_share else ""
     statuses = f", or is {' or '.join(default.statuses)}" if default.statuses else ""
     whose = "any of the obligor's facilities" if default.level == "obligor" else "this facility"
+    unit = f" {account.conf.currency}" if account.currency and default.min_amount else ""
     days, longer = default.refinancing_days_past_due, cure.forborne_probation_months
     sentences = [
         f"A month triggers if {whose} is at least {default.days_past_due} days late on more than "
-        f"{default.min_amount:,.10g}{share}{statuses}.",
+        f"{default.min_amount:,.10g}{unit}{share}{statuses}.",
         days and f"So does refinancing arrears of {days} days.",
         f"A month is clean without a trigger and at most {cure.max_days_past_due} days late, and "
         f"{_months(cure.probation_months, 'clean ')} in a row will cure.",
@@ -148,7 +150,10 @@ def _episode(account: Account, number: int, episode: Record) -> Record:
     lines = _records(account.workout(number))
     own = account.projections["default_date"] == pd.Timestamp(episode["default_date"])
     projection = projected(_records(account.projections[own]), _records(account.periods))
+    rate = episode.get("exchange_rate")
     return {name: episode[name] for name in _EPISODE} | {
+        "exchange_rate": rate,
+        "lake_ead": episode["ead"] / (rate or 1),
         "cause": cause,
         "ending": _ending(account, episode, months),
         "use": _use(account, episode, projection),

@@ -57,7 +57,7 @@ def write_story(out: TextIO, story: Record, every_month: bool) -> None:
         f"Facility {facility['facility_id']} of {facility['bank_id']}: obligor "
         f"{facility['obligor_id']}, segment {facility['segment']}",
         f"As of {story['as_of']}, scenario {story['scenario']}, run {story['run_id']}. "
-        f"Amounts in {story['currency']}.",
+        f"Amounts in {story['currency']}{_but_for_results(story)}.",
         *filter(None, [story["notice"]]),
         "",
         story["definition"],
@@ -71,7 +71,7 @@ def write_story(out: TextIO, story: Record, every_month: bool) -> None:
         _say(out, "", "It has not defaulted, so it has no realised LGD or LEQ.")
     for number, episode in enumerate(story["episodes"], 1):
         _say(out, "", f"Default {number} of {len(story['episodes'])}, on {episode['default_date']}")
-        _episode(out, episode, facility["facility_id"])
+        _episode(out, episode, story)
     if story["uncounted_flows"]:
         _say(out, "", "Flows that count for no default")
         _table(out, _PAYMENTS | {"why": ("Why", "")}, story["uncounted_flows"])
@@ -79,6 +79,8 @@ def write_story(out: TextIO, story: Record, every_month: bool) -> None:
         _say(
             out, "", f"It is in the live book, where run {live['run_id']} gave it {_listed(live)}."
         )
+        if live["exchange_rate"]:
+            _say(out, f"That EAD is in {story['lake_currency']}, {_at_rate(live, story)}.")
         if live["elbe"] is not None:
             _say(
                 out,
@@ -90,7 +92,19 @@ def write_story(out: TextIO, story: Record, every_month: bool) -> None:
         _table(out, _HELD, story["quarantined"])
 
 
-def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
+def _but_for_results(story: Record) -> str:
+    if story["currency"] == story["lake_currency"]:
+        return ""
+    return f", but those of the obligor, the live book and a provision in {story['lake_currency']}"
+
+
+def _at_rate(figures: Record, story: Record) -> str:
+    rate = figures["exchange_rate"]
+    return f"at {rate:,.10g} {story['currency']} for one {story['lake_currency']}"
+
+
+def _episode(out: TextIO, episode: Record, story: Record) -> None:
+    facility_id = story["facility"]["facility_id"]
     _say(
         out,
         f"Why: {episode['cause']}. {episode['ending']} {episode['use']}",
@@ -107,6 +121,9 @@ def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
         shown = f"({net:,.2f})" if net < 0 else f"{net:,.2f}"
         division = f"{shown} / {episode['ead']:,.2f} (EAD)"
         _say(out, "", f"LGD = 1 - {division} = {episode['lgd_raw']:.6f}{floored}", indent="  ")
+    if episode["exchange_rate"]:
+        stored = f"{episode['lake_ead']:,.2f} {story['lake_currency']}"
+        _say(out, f"The tables have its EAD as {stored}, {_at_rate(episode, story)}.", indent="  ")
     if episode["projection"]:
         _say(out, "", episode["projection"]["account"], indent="  ")
     if observed := episode["leq_observations"]:
@@ -117,7 +134,7 @@ def _episode(out: TextIO, episode: Record, facility_id: str) -> None:
         _table(out, _OBSERVATIONS | ({} if alone else _WHOSE), observed)
     else:
         _say(out, "There is no LEQ: it has no month with a limit in the horizon.", indent="  ")
-    if (obligor := episode["obligor"]) and obligor["ead"] != episode["ead"]:
+    if (obligor := episode["obligor"]) and obligor["ead"] != episode["lake_ead"]:
         _say(out, "", f"With the obligor's other facilities: {_listed(obligor)}.", indent="  ")
 
 

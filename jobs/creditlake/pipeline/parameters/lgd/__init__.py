@@ -33,6 +33,7 @@ OUTPUTS = (
 _UNUSED = (
     *("excluded", "end_date", "flows_until", "registered", "cure_balance", "interest_rate"),
     *("discounting", "discount_rate", "recovery_share", "cost_share"),
+    *("currency", "exchange_rate", "own_ead"),
 )
 
 

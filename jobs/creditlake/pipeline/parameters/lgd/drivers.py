@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 from creditlake.errors import ConfigurationError
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES
 from creditlake.pipeline.market.economy import DRIVER, with_economy
+from creditlake.pipeline.market.exchange import converted
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.settings.lgd import LgdEstimation
 from creditlake.runtime.run import Run
@@ -82,6 +83,7 @@ def with_past_drivers(run: Run[Settings], episodes: DataFrame) -> DataFrame:
     rows = episodes.withColumn("lagged", lagged)
     if set(wanted.values()) & {*_FROM_PANEL, "written_off_amount"}:
         rows = rows.join(_seen_in_panel(run, rows), _EPISODE, "left")
+        rows = converted(rows, "drawn", "credit_limit", "written_off_amount")
     rows = _with_facilities(run, rows, wanted)
     # A loan younger than the lag is taken as it was granted.
     rows = rows.withColumn("seen_on", F.greatest("lagged", "origination_date"))

@@ -67,10 +67,13 @@ def _best_estimates(run: Run[Settings], parameters: pd.DataFrame) -> DataFrame:
 
     running = run.read(EPISODES).where(F.col("outcome").isin("open", "written_off"))
     latest = F.max("default_date").over(Window.partitionBy(*FACILITY)) == F.col("default_date")
-    running = running.select(*FACILITY, "default_date", "ead", latest.alias("is_latest"))
-    rows = run.read(LIVE_BOOK).where("in_default").select(*FACILITY, "segment", "drawn")
+    running = running.select(*FACILITY, "default_date", "ead", "own_ead", latest.alias("is_latest"))
+    rows = run.read(LIVE_BOOK).where("in_default")
+    rows = rows.select(*FACILITY, "segment", "drawn", "exchange_rate")
     rows = with_projections(run, rows.join(running.where("is_latest"), FACILITY, "inner"))
-    rows = rows.where(F.isnotnull("projected_lgd"))
+    # At the rate of `drawn`, or a move of the currency would pass for a repayment.
+    at_todays_rate = F.coalesce(F.col("own_ead") / F.col("exchange_rate"), "ead")
+    rows = rows.where(F.isnotnull("projected_lgd")).withColumn("ead", at_todays_rate)
     if assumed := [name for name, own in run.conf.assumptions.items() if own.lgd is not None]:
         rows = rows.where(~F.col("segment").isin(assumed))
     schema = "bank_id string, segment string, long_run double, downturn double"

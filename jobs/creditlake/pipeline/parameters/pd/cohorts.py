@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from creditcore.ratings import CLOSED, DEFAULTED, MISSING, UNRATED
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES, REJECTED_FACILITIES
-from creditlake.pipeline.parameters.risk_drivers import FACILITY
+from creditlake.pipeline.parameters.risk_drivers import FACILITY, in_lake_currency
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.runtime.run import Run
@@ -70,9 +70,8 @@ def read_cohorts(run: Run[Settings], starts: Mapping[str, list[dt.date]]) -> Dat
         .otherwise(F.coalesce("next.rating", F.lit(UNRATED)))
     )
     performing = rows.where(~in_default.eqNullSafe(True))
-    return performing.select(
-        *FACILITY, "obligor_id", "segment", *_SEEN, to_rating.alias("to_rating")
-    )
+    names = [*FACILITY, "obligor_id", "segment", *_SEEN]
+    return in_lake_currency(run, performing.select(*names, to_rating.alias("to_rating")))
 
 
 def _spells(run: Run[Settings]) -> DataFrame:

@@ -13,6 +13,7 @@ from creditlake.pipeline.parameters.risk_drivers import (
     FROM_BALANCE,
     aliases,
     columns_of,
+    in_lake_currency,
     with_drivers,
 )
 from creditlake.pipeline.parameters.settings import Settings
@@ -33,7 +34,7 @@ def score_first_balances(run: Run[Settings], models: Models) -> None:
     balances = run.read(BALANCES).select(*FACILITY, *_SEEN)
     firsts = balances.groupBy(*FACILITY).agg(F.min("date").alias("date"))
     rows = balances.join(firsts.join(live, FACILITY, "inner"), [*FACILITY, "date"], "inner")
-    inputs = inputs_of(models.settings)
+    inputs, rows = inputs_of(models.settings), in_lake_currency(run, rows)
     rows = with_drivers(run, rows, list(inputs.values()), F.col("date"), "parameters.pd")
     keep = [*FACILITY, "_day", "_late"]
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 DEFAULT_DATE = Column("default_date", "date", "When the episode began.")
 EAD = Column("ead", "double", "The exposure at default.")
+_CURRENCY = Column("currency", "string", "The facility's own; null if that is the lake's.")
 
 EPISODES = Table(
     "episodes",
@@ -44,6 +45,9 @@ EPISODES = Table(
         Column("cost_share", "double", "The same for cost flows."),
         Column("legal_cost_weight", "double", "What `legal_cost` is multiplied by in `lgd_raw`."),
         Column("foreclosure_cost_weight", "double", "The same for `foreclosure_cost`."),
+        _CURRENCY,
+        Column("exchange_rate", "double", "Its rate at the default, which divides the amounts."),
+        Column("own_ead", "double", "The exposure at default in that currency."),
     ),
     key=("facility_id", "default_date"),
 )
@@ -108,6 +112,8 @@ LIVE_COLUMNS = (
     Column("days_past_due", "long", "How late it is."),
     Column("status", "string", "Its status."),
     Column("rating", "string", "Its grade."),
+    _CURRENCY,
+    Column("exchange_rate", "double", "Its rate at `as_of`, which divides the amounts."),
 )
 
 LIVE_BOOK = Table(
