@@ -10,6 +10,7 @@ from creditlake.demo.lgd import add_lgd
 from creditlake.demo.own_figures import add_own_figures
 from creditlake.demo.pd import add_pd_models
 from creditlake.demo.plan import Demo, add_bad_rows, start_demo
+from creditlake.demo.pool import add_pool
 from creditlake.demo.portfolio import add_portfolio
 from creditlake.demo.provisions import add_provisions
 from creditlake.demo.report import add_report
@@ -26,6 +27,7 @@ PARTS: tuple[Callable[[Demo], None], ...] = (
     add_pd_models,
     add_provisions,
     add_own_figures,
+    add_pool,
     add_bad_rows,
 )
 

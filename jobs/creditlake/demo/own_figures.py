@@ -24,4 +24,6 @@ def add_own_figures(demo: Demo) -> None:
         ead=("drawn", "sum"), pd=("pd", "max"), loss=("loss", "sum"), sector=("sector", "first")
     )
     book["lgd"] = book["loss"] / book["ead"]
-    tables[EXPOSURES.name] = book.round({"ead": 2, "lgd": 4})[EXPOSURES.names[1:]]
+    tables[EXPOSURES.name] = book.round({"ead": 2, "lgd": 4})[
+        ["obligor_id", "ead", "pd", "lgd", "sector"]
+    ]

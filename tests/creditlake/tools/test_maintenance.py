@@ -25,7 +25,7 @@ DAY = 86_400
 def exposures(bank, *eads):
     names = [f"o{ead}" for ead in eads]
     rows = {"obligor_id": names, "ead": eads, "pd": 0.1, "lgd": 0.5, "sector": None}
-    return pd.DataFrame(rows).assign(bank_id=bank)
+    return pd.DataFrame(rows).assign(bank_id=bank, counterparty_id=None)
 
 
 def record_run(folder, run_id, bank):

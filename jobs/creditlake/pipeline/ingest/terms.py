@@ -91,6 +91,10 @@ class Terms:
         # Release 0.1.0 lacked this rule. Files that were added one by one may overlap, and must
         # not be read again together for its sake.
         rules = [rule for rule in self.rules if not (self.adds and isinstance(rule, NoErrorValue))]
+        # It lacked this column too, which it read as a risk driver.
+        rules = [
+            r for r in rules if not (isinstance(r, Readable) and r.column == "counterparty_id")
+        ]
         return digest(settings, self.currency, [rule.reason for rule in rules])
 
     @property

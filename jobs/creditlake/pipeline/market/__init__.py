@@ -1,1 +1,1 @@
-"""No job, but the one reading of market data, rates and the economy that the jobs share."""
+"""No job, but the one reading of markets, the economy and the pool that the jobs share."""

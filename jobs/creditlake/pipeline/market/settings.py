@@ -1,4 +1,4 @@
-"""How quotes are read, curves fitted to them, and economic variables formed."""
+"""How quotes and rates are read, curves fitted, economic variables formed and banks pooled."""
 
 from typing import Literal, get_args
 
@@ -49,7 +49,13 @@ class Economy(Section):
         return variables
 
 
+class Pool(Section):
+    require_all_banks: bool = False
+    counterparties: bool = True
+
+
 class MarketSettings(RunSettings):
+    pool: Pool = Pool()
     economy: Economy = Economy()
     valuation: MarketData = MarketData()
     max_rate_age_days: int = Field(default=30, ge=0)

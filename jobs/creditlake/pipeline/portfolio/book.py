@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import reduce
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.pipeline.ingest.tables.history import BALANCES, EXPOSURES
@@ -14,7 +14,7 @@ from creditlake.runtime.run import NothingToDo, Run
 
 NO_SECTOR = "unspecified"
 SEPARATOR = "\x1f"
-_SHARED = ["bank_id", "obligor_id", "sector", "pd", "lgd", "ead"]
+_SHARED = ["bank_id", "obligor_id", "counterparty_id", "sector", "pd", "lgd", "ead"]
 
 
 def read_book(run: Run[Settings]) -> DataFrame:
@@ -63,31 +63,42 @@ def _live_banks(run: Run[Settings]) -> list[str]:
 def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
     """An obligor's performing facilities as one loss, at the PD that keeps their expected loss.
 
-    Its sector is that of the largest. An obligor with all of them in default stays, with nothing
-    at risk, so that its bank does too. `classed` are the segments that have an IRB asset class.
+    Its sector and counterparty are those of the largest. An obligor with all of them in default
+    stays, with nothing at risk, so that its bank does too. `classed` are the segments that have an
+    IRB asset class.
     """
     incomplete = F.isnull("expected_loss")
     performing = ~F.col("in_default") & ~incomplete
     pd = F.when(performing, F.col("pd"))
     unclassed = F.collect_set(F.when(~F.col("segment").isin(*classed), F.col("segment")))
+    name = F.upper("counterparty_id")
     sums = book.groupBy("bank_id", "obligor_id").agg(
         *(F.sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n) for n in ("loss", "ead")),
         F.sum(pd * F.col("loss")).alias("expected_loss"),
         F.min(pd).alias("least_pd"),
         F.max(pd).alias("most_pd"),
         F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias("main"),
+        F.max(F.when(F.isnotnull(name), F.struct("ead", name.alias("name")))).alias("named"),
+        F.coalesce(F.min(name) != F.max(name), F.lit(False)).alias("has_two_names"),
         F.max(incomplete).alias("incomplete"),
         (F.concat_ws(SEPARATOR, unclassed) if classed else F.lit("")).alias("unclassed"),
     )
-    # The bounds keep a PD that all the facilities share free of rounding error.
-    weighted = F.greatest(F.col("expected_loss") / F.nullif("loss", F.lit(0.0)), "least_pd")
     return sums.select(
         "bank_id",
         "obligor_id",
         F.coalesce("main.sector", F.lit(NO_SECTOR)).alias("sector"),
         "ead",
         "loss",
-        F.coalesce(F.least(weighted, "most_pd"), F.lit(0.0)).alias("pd"),
+        mean_pd().alias("pd"),
         "incomplete",
         "unclassed",
+        F.col("named.name").alias("counterparty_id"),
+        "has_two_names",
     )
+
+
+def mean_pd() -> Column:
+    """Of the sums `expected_loss` and `loss`, between `least_pd` and `most_pd`."""
+    # The bounds keep a PD that all the parts share free of rounding error.
+    weighted = F.greatest(F.col("expected_loss") / F.nullif("loss", F.lit(0.0)), "least_pd")
+    return F.coalesce(F.least(weighted, "most_pd"), F.lit(0.0))

@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 
 from creditcore import portfolio as core
 from creditlake.lake.declarations import POOLED
+from creditlake.pipeline.portfolio.counterparties import as_in_pool
 from creditlake.pipeline.portfolio.methods import Contributor, TailContributor
 from creditlake.pipeline.portfolio.settings import Portfolio, Settings
 from creditlake.pipeline.portfolio.tables import OBLIGOR_CONTRIBUTIONS, RISK_CONTRIBUTIONS
@@ -94,9 +95,10 @@ def _moments(batches: Iterator[pd.DataFrame], totals: Sequence[Totals]) -> Itera
             rows = batch if each.bank_id == POOLED else batch[batch["bank_id"] == each.bank_id]
             if rows.empty:
                 continue
-            found, whole = each.contributor(rows), rows["loss"] * rows["pd"]
+            seen = as_in_pool(rows) if each.bank_id == POOLED else rows
+            found, whole = each.contributor(seen), seen["loss"] * seen["pd"]
             share = (rows["part"] / whole).where(whole > 0, 0)
-            tail = each.tail(rows) if each.tail else core.TailLosses(np.zeros(1), np.zeros(1))
+            tail = each.tail(seen) if each.tail else core.TailLosses(np.zeros(1), np.zeros(1))
             yield rows[["obligor_id", "segment"]].assign(
                 bank_id=each.bank_id,
                 model=each.model,

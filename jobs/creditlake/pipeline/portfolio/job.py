@@ -12,11 +12,13 @@ import pandas as pd
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.pipeline.market.members import members, refuse_absent
 from creditlake.pipeline.portfolio import tables
 from creditlake.pipeline.portfolio.book import by_obligor, read_book, refuse_incomplete
 from creditlake.pipeline.portfolio.capital import write_capital
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
+from creditlake.pipeline.portfolio.counterparties import join_counterparties, pool_of
 from creditlake.pipeline.portfolio.estimates import estimate_dependence
 from creditlake.pipeline.portfolio.facilities import with_discounted_loss
 from creditlake.pipeline.portfolio.headline import compare_headlines
@@ -56,6 +58,14 @@ def execute(run: Run[Settings]) -> None:
         if census.incomplete:
             refuse_incomplete(run)
         warn_of_unclassed(run, census.unclassed)
+    if run.conf.pool.require_all_banks:
+        absent = (bank for bank in members(run) if bank not in books)
+        refuse_absent(run, dict.fromkeys(absent, "has no live facility, and no exposures"))
+    naming = [b for b, own in books.items() if b != POOLED and own[CENSUS].has_counterparties]
+    may_share = run.conf.pool.counterparties and len(naming) > 1
+    if may_share and (joined := join_counterparties(run, run.keep(obligors))) is not None:
+        obligors = joined
+        books[POOLED] = reduce_book(pool_of(joined), reducers, run.cores)[POOLED]
 
     writes = [partial(run.write, tables.EXPECTED_LOSSES, with_discounted_loss(run, book))]
     if settings.irb.segments:

@@ -151,6 +151,22 @@ RISK_CONTRIBUTIONS = Table(
     key=("model", "member_bank_id", "segment"),
 )
 
+SHARED_COUNTERPARTIES = Table(
+    "shared_counterparties",
+    "result",
+    "The borrowers of several banks, each of which is one obligor in the pool's loss distribution.",
+    (
+        Column("counterparty_id", "string", "As the banks sent it, in capitals."),
+        Column("banks", "long", "The banks with an exposure to it that is not in default."),
+        Column("obligors", "long", "Their obligors that it joins."),
+        Column("sector", "string", "That of the largest."),
+        Column("ead", "double", "That exposure."),
+        Column("loss", "double", "What the banks lose together if it defaults."),
+        Column("pd", "double", "The PD that keeps their expected loss."),
+    ),
+    key=("counterparty_id",),
+)
+
 DEPENDENCE_ESTIMATES = Table(
     "dependence_estimates",
     "result",

@@ -83,6 +83,7 @@ def _provide(
         "lgd_method",
         "sent_rate",
         "odd_repayment",
+        "counterparty_id",
         "currency",
         "exchange_rate",
     )

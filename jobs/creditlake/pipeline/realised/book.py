@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.pipeline.market.exchange import converted, with_rates
-from creditlake.pipeline.realised.panel import FACILITY, Panel
+from creditlake.pipeline.realised.panel import FACILITY, LABELS, Panel
 from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
 
 
@@ -76,9 +76,7 @@ def _unbroken_months(facilities: DataFrame) -> DataFrame:
 
 def live_book(panel: Panel, episodes: DataFrame, month: dt.date, as_of: dt.date) -> DataFrame:
     not_ended = F.isnull("final_month")
-    facilities = panel.facilities.where(not_ended).select(
-        *FACILITY, "obligor_id", "segment", "sector"
-    )
+    facilities = panel.facilities.where(not_ended).select(*FACILITY, *LABELS)
     # Only a register can call a live facility written off; it is then still in default.
     defaulted = episodes.where(F.col("outcome").isin("open", "written_off")).select(*FACILITY)
     defaulted = defaulted.distinct().withColumn("in_default", F.lit(True))

@@ -9,16 +9,19 @@ from pyspark.sql import functions as F
 from creditlake.pipeline.ingest.tables.history import (
     BALANCES,
     DEFAULTS,
+    EXPOSURES,
     FACILITIES,
     REJECTED_FACILITIES,
 )
 from creditlake.pipeline.market.exchange import Exchange, read_exchange
+from creditlake.pipeline.market.members import members, refuse_absent
 from creditlake.pipeline.realised.settings import Policy, Settings
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import bucket_count
 
 FACILITY = ["bank_id", "facility_id"]
 OBLIGOR = ["bank_id", "obligor_id"]
+LABELS = ["obligor_id", "segment", "sector", "counterparty_id"]
 
 _MOST_BROADCAST = 1_000_000
 
@@ -29,7 +32,7 @@ class Panel:
     """Every row up to `as_of`."""
 
     facilities: DataFrame
-    """One row a facility: obligor_id, segment, sector, rejected_rows, first_month, last_month,
+    """One row a facility: its `LABELS`, rejected_rows, first_month, last_month,
     skips_months, and final_month, which is that of its first written-off or closed row, if any."""
 
     skipping: DataFrame | None
@@ -65,6 +68,9 @@ def read_panel(run: Run[Settings]) -> Panel:
         )
         .collect()
     )
+    last_months = {bank.bank_id: bank.last_month for bank in banks if bank.last_month}
+    if run.conf.pool.require_all_banks:
+        _refuse_late(run, last_months)
     for bank in sorted(banks):
         _warn_of_gaps(run, bank)
     known = facilities.where(F.isnotnull("obligor_id"))
@@ -80,7 +86,7 @@ def read_panel(run: Run[Settings]) -> Panel:
         history=run.keep(history.drop("final_month")),
         register=register,
         registered_banks=registered,
-        last_months={bank.bank_id: bank.last_month for bank in banks if bank.last_month},
+        last_months=last_months,
         buckets=bucket_count(run, sum(bank.suspect_rows or 0 for bank in banks)),
         exchange=exchange,
     )
@@ -118,7 +124,7 @@ def _facilities(run: Run[Settings], balances: DataFrame, register: DataFrame | N
         F.count("*").alias("months"),
         F.max(_may_trigger(run.conf.policy)).alias("may_trigger"),
     )
-    listed = run.read(FACILITIES).select(*FACILITY, "obligor_id", "segment", "sector")
+    listed = run.read(FACILITIES).select(*FACILITY, *LABELS)
     rejected = run.read(REJECTED_FACILITIES) if run.has(REJECTED_FACILITIES) else None
     rows = listed.join(spans, FACILITY, "full")
     rows = _flag(_flag(rows, rejected, "rejected_rows", "left"), register, "registered", "full")
@@ -134,6 +140,18 @@ def _flag(facilities: DataFrame, members: DataFrame | None, name: str, how: str)
         return facilities.withColumn(name, F.lit(False))
     marked = members.select(*FACILITY).distinct().withColumn(name, F.lit(True))
     return facilities.join(marked, FACILITY, how).fillna({name: False})
+
+
+def _refuse_late(run: Run[Settings], last_months: dict[str, dt.date]) -> None:
+    """`exposures` have no date, and stand only for a bank that sends no balances."""
+    undated = set(run.banks_with(EXPOSURES)) - set(run.banks_with(BALANCES))
+    due = run.last_month_end
+    reasons = {
+        bank: f"has no balances for {due}; its latest: {last_months.get(bank, 'none')}"
+        for bank in members(run)
+        if bank not in undated and last_months.get(bank) != due
+    }
+    refuse_absent(run, reasons)
 
 
 def _warn_of_gaps(run: Run[Settings], bank: Row) -> None:

@@ -2,6 +2,7 @@
 
 from creditlake.pipeline.report import comparison, coverage
 from creditlake.pipeline.report.location import save_report
+from creditlake.pipeline.report.membership import pool_coverage
 from creditlake.pipeline.report.page import render
 from creditlake.pipeline.report.quality import bank_quality
 from creditlake.pipeline.report.results import Results
@@ -12,6 +13,7 @@ from creditlake.pipeline.report.tables import (
     BANK_COMPARISON,
     BANK_PROVISIONS,
     BANK_QUALITY,
+    POOL_COVERAGE,
     PROVISION_SHORTFALLS,
     RECOVERY_SPREAD,
 )
@@ -24,6 +26,7 @@ MAKERS = {
     BANK_PROVISIONS: coverage.bank_provisions,
     PROVISION_SHORTFALLS: coverage.provision_shortfalls,
     BANK_QUALITY: bank_quality,
+    POOL_COVERAGE: pool_coverage,
 }
 OUTPUTS = tuple(MAKERS)
 READS_PUBLISHED = True

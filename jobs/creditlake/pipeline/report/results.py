@@ -17,7 +17,7 @@ from creditlake.runtime.tables import JOB_STATUS, RUNS, WARNINGS
 from creditlake.runtime.udfs import stack
 
 _SOURCES = [job for job in NEEDS if job not in ("ingest", "report")]
-_GRAVE = ("delivery_refused", "outdated", "unfinished")
+_GRAVE = ("delivery_refused", "outdated", "pool_incomplete", "unfinished")
 _LAST_INGEST = """
     SELECT run_id FROM {{runs}} WHERE job = 'ingest'
     ORDER BY CASE WHEN as_of = DATE '{as_of}' THEN 0 ELSE 1 END, started_at DESC LIMIT 1"""

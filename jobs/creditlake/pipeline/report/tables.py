@@ -44,6 +44,25 @@ BANK_BOOKS = Table(
     key=("segment",),
 )
 
+POOL_COVERAGE = Table(
+    "pool_coverage",
+    "result",
+    "Whether each bank is in each pooled figure: a row for every bank, figure and segment.",
+    (
+        Column(
+            "figure",
+            "string",
+            "`losses` (exposure, expected losses and the loss distribution), `capital`, "
+            "`provisions`, `pd`, `lgd`, `cure_rate`, `leq` or `loan_values`.",
+        ),
+        CELL_SEGMENT,
+        Column("covered", "boolean", "Whether the figure of `ALL` holds any data of this bank."),
+        Column("n", "long", "Its facilities, facility-months, episodes or observations in it."),
+        Column("last_month", "date", "Its last month with balances, up to `as_of`."),
+    ),
+    key=("figure", "segment"),
+)
+
 BANK_QUALITY = Table(
     "bank_quality",
     "result",

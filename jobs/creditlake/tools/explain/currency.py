@@ -11,7 +11,7 @@ from creditlake.tools.explain.account import Account
 
 
 def in_own_currency(run: Run[Configuration], account: Account, siblings: pd.DataFrame) -> Account:
-    """`siblings` are the obligor's rows of `facilities`, whose arrears are judged by their rates."""
+    """`siblings` are the obligor's rows of `facilities`, whose arrears need rates too."""
     codes = siblings.set_index("facility_id")["currency"].dropna().map(str.upper)
     foreign = codes[codes != run.conf.currency.upper()]
     if foreign.empty or not has_rates(run):

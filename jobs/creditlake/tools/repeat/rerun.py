@@ -4,6 +4,7 @@ A job takes the results of those repeated before it, and all else at the version
 """
 
 import difflib
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -16,6 +17,7 @@ from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, part_of
+from creditlake.pipeline.market.settings import Pool
 from creditlake.pipeline.runner import new_run_id, run_job
 from creditlake.runtime.past_runs import PastJob, latest_jobs, recorded_jobs
 from creditlake.runtime.progress import to_stderr
@@ -72,6 +74,8 @@ def _repeat(
         say(f"Repeating run {job.run_id}: as of {job.as_of}, scenario {job.scenario}")
         outputs = part_of(job.job, "job").OUTPUTS
         settings = _redirected(job.configuration(conf), target.root)
+        if "pool" not in json.loads(job.settings):  # counterparty_id was then only a risk driver
+            settings = settings.model_copy(update={"pool": Pool(counterparties=False)})
         pins = target.begin(job, outputs)
         run = Run(settings, new_id, target, say, pins)
         with vacuum_explained(job):

@@ -3,6 +3,9 @@
 from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
 
 SECTOR = Column("sector", "string", "The borrower's sector.")
+COUNTERPARTY_ID = Column(
+    "counterparty_id", "string", "The borrower by a name that all banks share, such as an LEI."
+)
 
 FACILITIES = Table(
     "facilities",
@@ -21,6 +24,7 @@ FACILITIES = Table(
         Column("currency", "string", "Must be the configured currency, or blank."),
         SECTOR,
         Column("region", "string", "The borrower's region."),
+        COUNTERPARTY_ID,
     ),
     key=("facility_id",),
 )
@@ -83,6 +87,7 @@ EXPOSURES = Table(
         Column("pd", "double", "The one-year probability of default.", True),
         Column("lgd", "double", "The loss given default, as a share of `ead`.", True),
         SECTOR,
+        COUNTERPARTY_ID,
     ),
     key=("obligor_id",),
 )

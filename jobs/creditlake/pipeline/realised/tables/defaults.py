@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from creditlake.lake.declarations import FACILITY_ID, OBLIGOR_ID, SEGMENT, Column, Table
-from creditlake.pipeline.ingest.tables.history import SECTOR
+from creditlake.pipeline.ingest.tables.history import COUNTERPARTY_ID, SECTOR
 
 if TYPE_CHECKING:
     from pyspark import sql
@@ -114,6 +114,7 @@ LIVE_COLUMNS = (
     Column("rating", "string", "Its grade."),
     _CURRENCY,
     Column("exchange_rate", "double", "Its rate at `as_of`, which divides the amounts."),
+    COUNTERPARTY_ID,
 )
 
 LIVE_BOOK = Table(

@@ -8,8 +8,9 @@ from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.portfolio.tables import DEPENDENCE_ESTIMATES, PORTFOLIO_RISK
 from creditlake.pipeline.report import wording as w
 from creditlake.pipeline.report.blocks import BANK, SEGMENT, Grid, Section, Tiles
+from creditlake.pipeline.report.membership import FIGURES
 from creditlake.pipeline.report.results import Results
-from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON
+from creditlake.pipeline.report.tables import BANK_BOOKS, BANK_COMPARISON, POOL_COVERAGE
 
 
 def overview(results: Results) -> Section:
@@ -25,10 +26,24 @@ def overview(results: Results) -> Section:
     )
     title = f"Warnings to read before the figures: {len(warnings):,}"
     blocks = [
+        Grid("Banks in the pool's figures", _covered(results), by=(SEGMENT,), labels=3),
         Tiles("Headlines", _headlines(results), by=(BANK, SEGMENT)),
         Grid(title, warnings, labels=4, folded=True),
     ]
     return Section("Overview", "Overview", blocks, results.why_empty("parameters"))
+
+
+def _covered(results: Results) -> pd.DataFrame:
+    """A line for the figures that cover the same banks. A lone bank is no pool."""
+    rows, lines = results.made[POOL_COVERAGE], []
+    for segment, own in rows.groupby(SEGMENT) if rows[BANK].nunique() > 1 else ():
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for figure, name in FIGURES.items():
+            if len(banks := own[own["figure"] == figure]):
+                sides = (banks[BANK][banks["covered"] == side] for side in (True, False))
+                alike.setdefault(tuple(map(", ".join, sides)), []).append(name)
+        lines += [(segment, ", ".join(names), *sides) for sides, names in alike.items()]
+    return pd.DataFrame(lines, columns=[SEGMENT, "Figures", "Cover", "Lack"])
 
 
 def _headlines(results: Results) -> pd.DataFrame:
