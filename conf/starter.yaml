@@ -19,7 +19,7 @@ banks:
 # From here on, a setting behind one mark shows its default, and one behind two is an example.
 
 # scenario: base                # results of several scenarios live side by side
-# currency: EUR                 # a facility in another currency is rejected
+# currency: EUR                 # of the results; a facility in another needs exchange_rates
 # lock_wait_seconds: 600        # how long to wait for another run on this lake
 
 # quality:

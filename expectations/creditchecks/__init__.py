@@ -7,6 +7,7 @@ filter that finds every row that breaks it.
 from creditchecks._own import rule_for
 from creditchecks._rules import (
     Between,
+    Convertible,
     Holds,
     InCurrency,
     Matches,
@@ -23,6 +24,7 @@ from creditchecks._structure import KeyRule, NoErrorValue, Readable, Refers, Uni
 
 __all__ = [
     "Between",
+    "Convertible",
     "Holds",
     "InCurrency",
     "KeyRule",

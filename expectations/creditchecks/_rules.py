@@ -211,6 +211,16 @@ class InCurrency(OneOf):
 
 
 @dataclass(frozen=True)
+class Convertible(InCurrency):
+    """The same, or one of those with exchange rates, which the job lists after it."""
+
+    @property
+    def fault(self) -> str:
+        others = ", and has no exchange_rates" * (len(self.values) > 1)
+        return f"{self.column} is not {', '.join(self.values[:1])}{others}"
+
+
+@dataclass(frozen=True)
 class NoneOf(_Listed):
     @property
     def fault(self) -> str:

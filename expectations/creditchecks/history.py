@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from creditchecks import Between, InCurrency, NoneOf, NotBelow, OneOf, Refers, Suite
+from creditchecks import Between, Convertible, NoneOf, NotBelow, OneOf, Refers, Suite
 
 STATUSES = ("normal", "watch", "forborne", "unlikely_to_pay", "written_off", "closed")
 FLOW_KINDS = ("recovery", "foreclosure", "cost", "drawing")
@@ -19,7 +19,7 @@ def _real_day(column: str) -> Between:
 
 FACILITIES: Suite = (
     NoneOf("segment", ("ALL",), hint="that name stands for the pool in results"),
-    InCurrency("currency"),
+    Convertible("currency"),
     Between("interest_rate", lowest=-1, above=True),
     Between("interest_rate", highest=1, severity="warn", hint=_PERCENTAGE),
     NotBelow("maturity_date", "origination_date", severity="warn"),

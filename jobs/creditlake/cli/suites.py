@@ -15,13 +15,16 @@ def suites(
     """Write each bank's rules as Great Expectations suites, a file a table."""
     from creditchecks.documents import suite_json
     from creditlake.lake.files import file_name
+    from creditlake.lake.read_only import ReadOnlyLake
     from creditlake.pipeline.configuration import load_configuration
+    from creditlake.pipeline.ingest.checking.currencies import stored_currencies
     from creditlake.pipeline.ingest.inputs import INPUTS
     from creditlake.pipeline.ingest.terms import terms_of
 
     settings = load_configuration(conf)
+    currencies = stored_currencies(settings, ReadOnlyLake(settings.lake))
     for bank in settings.banks:
-        for terms in (terms_of(settings, bank, sent) for sent in INPUTS):
+        for terms in (terms_of(settings, bank, sent, currencies) for sent in INPUTS):
             whole = [(own.type, own.kwargs) for own in terms.table_expectations]
             named = (column for rule in terms.rules for column in rule.columns if column)
             columns = list(dict.fromkeys([*terms.input.table.names[1:], *named]))

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from creditchecks import Suite, history, provisions, recoveries
+from creditchecks import Suite, currencies, history, provisions, recoveries
 from creditchecks import valuation as valuation_checks
 from creditlake.lake.declarations import Table
+from creditlake.pipeline.ingest.tables import currencies as currency_inputs
 from creditlake.pipeline.ingest.tables import history as inputs
 from creditlake.pipeline.ingest.tables import provisions as provision_inputs
 from creditlake.pipeline.ingest.tables import recoveries as recovery_inputs
@@ -112,4 +113,5 @@ INPUTS = (
         keeps_drivers=True,
     ),
     Input(provision_inputs.ALLOWANCES, provisions.ALLOWANCES, money=("allowance",), period="date"),
+    Input(currency_inputs.EXCHANGE_RATES, currencies.EXCHANGE_RATES),
 )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from creditlake.errors import CreditlakeError, QualityGateError
 from creditlake.pipeline.ingest.checking.checked_rows import held_rows
+from creditlake.pipeline.ingest.checking.currencies import delivered_currencies, stored_currencies
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
 from creditlake.pipeline.ingest.checking.examination import examine, for_bank
 from creditlake.pipeline.ingest.inputs import INPUTS
@@ -73,12 +74,16 @@ def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> 
 def _find(run: Run[Settings], staging: Staging) -> list[Delivery]:
     stored = {source.table.name: run.lake.banks(source.table) for source in INPUTS}
     files = run.fetch(DELIVERED_FILES).sort_values("read_at", kind="stable").to_dict("records")
+    currencies = stored_currencies(run.conf, run.lake)
+    currencies |= delivered_currencies(run.conf, staging.storage, files, stored, staging.queried)
     deliveries = []
     for bank in run.conf.banks:
         with for_bank(run, bank):
             records = [record for record in files if record["bank_id"] == bank]
             deliveries.append(
-                find_delivery(run.conf, bank, staging.storage, records, stored, staging.queried)
+                find_delivery(
+                    run.conf, bank, staging.storage, records, stored, staging.queried, currencies
+                )
             )
     return deliveries
 

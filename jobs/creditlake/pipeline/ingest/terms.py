@@ -5,10 +5,12 @@ from __future__ import annotations
 import hashlib
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from creditchecks import (
+    Convertible,
     InCurrency,
     KeyRule,
     NoErrorValue,
@@ -95,7 +97,14 @@ class Terms:
         rules = [
             r for r in rules if not (isinstance(r, Readable) and r.column == "counterparty_id")
         ]
-        return digest(settings, self.currency, [rule.reason for rule in rules])
+        # The same goes for a new currency. Files that replace a table are read again for it.
+        rules = [_filled(rule, self.currency, ()) for rule in rules]
+        others = () if self.adds else self.other_currencies
+        return digest(settings, self.currency, [rule.reason for rule in rules], *others)
+
+    @property
+    def other_currencies(self) -> tuple[str, ...]:
+        return tuple(code for rule in self.rules_of(Convertible) for code in rule.values[1:])
 
     @property
     def parents(self) -> set[str]:
@@ -126,7 +135,8 @@ class Terms:
         return own.model_copy(update=inherited)
 
 
-def terms_of(conf: Settings, bank: str, sent: Input) -> Terms:
+def terms_of(conf: Settings, bank: str, sent: Input, currencies: Iterable[str] = ()) -> Terms:
+    """`currencies` are those that have exchange rates."""
     name = sent.table.name
     settings = conf.banks[bank].tables.get(name, SentTable())
     sources = conf.banks[bank].sources
@@ -141,7 +151,7 @@ def terms_of(conf: Settings, bank: str, sent: Input) -> Terms:
     if settings.max_rejected is None:
         settings = settings.model_copy(update={"max_rejected": conf.quality.max_rejected})
     rules = [
-        replace(rule, values=(conf.currency,)) if isinstance(rule, InCurrency) else rule
+        _filled(rule, conf.currency, currencies)
         for rule in (*_declared_rules(sent, conf.currency), *sent.suite)
     ]
     whole = []
@@ -176,6 +186,12 @@ def source_terms(conf: Settings, bank: str, name: str, columns: tuple[Column, ..
 
 def refused_expectation(where: str, own: OwnExpectation, error: Exception) -> ConfigurationError:
     return ConfigurationError(f"{where}.expectations: {own.type} is refused: {error}. Correct it.")
+
+
+def _filled(rule: Rule, own: str, currencies: Iterable[str]) -> Rule:
+    if isinstance(rule, Convertible):
+        return replace(rule, values=(own, *sorted({*map(str.upper, currencies)} - {own.upper()})))
+    return replace(rule, values=(own,)) if isinstance(rule, InCurrency) else rule
 
 
 def _inherited(own: ValueFormat, wider: ValueFormat, kind: type[ValueFormat]) -> dict[str, Any]:

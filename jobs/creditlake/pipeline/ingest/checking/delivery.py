@@ -6,7 +6,7 @@ import datetime as dt
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from typing import Any
@@ -15,13 +15,15 @@ from creditchecks import Refers
 from creditlake.engines.file_systems import Entry
 from creditlake.errors import FileRefusedError
 from creditlake.pipeline.ingest.checking.tally import Tally
-from creditlake.pipeline.ingest.inputs import INPUTS
+from creditlake.pipeline.ingest.inputs import INPUTS, Input
 from creditlake.pipeline.ingest.parsing.pieces import Piece
+from creditlake.pipeline.ingest.parsing.wide_rates import open_rates
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.entries import Unstaged
 from creditlake.pipeline.ingest.sources.files import SentFile, open_entry, small_digest
 from creditlake.pipeline.ingest.sources.folders import Storage, is_hidden
 from creditlake.pipeline.ingest.sources.headers import header_key
+from creditlake.pipeline.ingest.tables.currencies import EXCHANGE_RATES
 from creditlake.pipeline.ingest.terms import Terms, digest, terms_of
 
 Record = dict[str, Any]
@@ -100,7 +102,8 @@ class Load:
         return set(map(month_end, self.days()))
 
     def open(self, storage: Storage, names: Sequence[str]) -> list[SentFile]:
-        opened = [file for n in names for file in open_entry(storage, self.found[n], n, self.terms)]
+        opener = open_rates if self.terms.input.table == EXCHANGE_RATES else open_entry
+        opened = [file for n in names for file in opener(storage, self.found[n], n, self.terms)]
         self.files += opened
         return opened
 
@@ -149,13 +152,34 @@ def find_delivery(
     records: Sequence[Record],
     stored: Mapping[str, set[str]],
     queried: Callable[[Terms], Entry],
+    currencies: Collection[str] = (),
 ) -> Delivery:
     """`stored` has the banks that each table holds, and `queried` gives the rows of a query."""
+    delivery = find_loads(conf, bank, storage, records, stored, queried, INPUTS, currencies)
+    if not any(load.found or load.is_stored for load in delivery.tables.values()):
+        raise FileRefusedError(
+            f"{bank_folder(conf, bank, storage).location or bank} holds no table. Name each file "
+            "after its table, as in facilities.csv and balances.csv, or set "
+            f"banks.{bank}.tables.<table>.files."
+        )
+    return delivery
+
+
+def find_loads(
+    conf: Settings,
+    bank: str,
+    storage: Storage,
+    records: Sequence[Record],
+    stored: Mapping[str, set[str]],
+    queried: Callable[[Terms], Entry],
+    inputs: Sequence[Input],
+    currencies: Collection[str] = (),
+) -> Delivery:
     folder = bank_folder(conf, bank, storage)
     children = [c for c in storage.children(folder) if not is_hidden(c)] if folder.location else []
     tables: dict[str, Load] = {}
-    for source in INPUTS:
-        terms, name = terms_of(conf, bank, source), source.table.name
+    for source in inputs:
+        terms, name = terms_of(conf, bank, source, currencies), source.table.name
         own = [record for record in records if record["table_name"] == name]
         is_stored = bank in stored[name]
         is_lost = not is_stored and any(record["rows_accepted"] for record in own)
@@ -165,11 +189,6 @@ def find_delivery(
         has_new_parent = any(tables[parent].files for parent in terms.parents)
         load.open(storage, _to_read(storage, load, has_new_parent))
         _check_files(load, tables)
-    if not any(load.found or load.is_stored for load in tables.values()):
-        raise FileRefusedError(
-            f"{folder.location or bank} holds no table. Name each file after its table, as in "
-            f"facilities.csv and balances.csv, or set banks.{bank}.tables.<table>.files."
-        )
     taken = {name.split("/")[0] for load in tables.values() for name in load.found}
     patterns = [pattern for own in conf.banks[bank].sources.values() for pattern in own.files]
     taken |= {c.name for c in children for p in patterns if fnmatch(c.name.lower(), p.lower())}

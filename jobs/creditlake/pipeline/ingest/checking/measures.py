@@ -14,6 +14,7 @@ from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, month_end
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.sources.headers import header_key
+from creditlake.pipeline.ingest.tables.history import BALANCES, CASHFLOWS, DEFAULTS, FACILITIES
 from creditlake.runtime.run import Run
 
 _MAX_LOST = 0.1
@@ -45,6 +46,8 @@ def measures(
         yield from _missing_months(load)
     if load.adds and load.terms.input.period:
         yield from _restatement(load)
+    if any(tally.styles.signed for tally in load.tallies.values()):
+        yield from _signs(run, delivery.tables[FACILITIES.name], load)
     if load.drops_keys:
         yield from _orphans(run, delivery, load)
 
@@ -209,6 +212,28 @@ def _restatement(load: Load) -> Iterator[Measure]:
     listed = _some([f"{month:%Y-%m}" for month in months])
     message = f"{now:,} rows replace the {before:,} stored for {listed}."
     yield Measure("a month is restated", "month_restated", len(months), 0, message)
+
+
+def _signs(run: Run[Settings], facilities: Load, load: Load) -> Iterator[Measure]:
+    """An amount marked as the lake's currency would be converted as if it were its facility's."""
+    from pyspark.sql import functions as F
+
+    others, terms = facilities.terms.other_currencies, load.terms
+    listed = [accepted_rows(run, [facilities])] if others and facilities.files else []
+    if others and facilities.stays:
+        listed.append(run.lake.read(FACILITIES, {"bank_id": [terms.bank]}))
+    signed = sorted({name for tally in load.tallies.values() for name in tally.styles.signed})
+    for rows in listed if terms.input.table in (BALANCES, CASHFLOWS, DEFAULTS) else ():
+        foreign = rows.where(F.col("currency").isin(*others)).select("facility_id", "currency")
+        sent = foreign.join(accepted_rows(run, [load]).select("facility_id"), "facility_id", "semi")
+        for name, currency in sent.orderBy("facility_id").limit(1).collect():
+            message = (
+                f"amounts of {', '.join(signed)} are marked as {terms.currency}, but some "
+                f"facilities are in another currency, such as {name} in {currency}. Send each "
+                "facility's amounts in its own, as bare numbers."
+            )
+            yield Measure("amounts have a sign", "currency_sign", 1, 0, message, "refuse")
+            return
 
 
 def _orphans(run: Run[Settings], delivery: Delivery, parent: Load) -> Iterator[Measure]:

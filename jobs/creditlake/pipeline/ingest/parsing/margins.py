@@ -34,6 +34,8 @@ class Margins:
     file: SentFile
     totals: Batch | None = None
     notes: list[str] = field(default_factory=list)
+    signed: set[str] = field(default_factory=set)
+    """The columns whose unit is the lake's currency."""
 
     def trimmed(self, batches: Iterable[Batch], has_head: bool, has_foot: bool) -> Iterator[Batch]:
         last = None
@@ -88,6 +90,8 @@ class Margins:
                     f"{about} The lake's currency is {terms.currency}. Give each facility its "
                     "`currency`, and remove that row."
                 )
+            if name in terms.input.money and re.search(f"{re.escape(terms.currency)}|[€$£]", unit):
+                self.signed.add(name)
 
     def _is_totals(self, row: Batch) -> bool:
         """It has a label such as Total and no date, or nothing but numbers."""

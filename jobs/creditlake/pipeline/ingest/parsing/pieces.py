@@ -148,12 +148,13 @@ class PieceReader:
             for name in layout.names
         ]
         with refusing(self._file.name, terms):
-            batches: Iterator[Batch] = map(_without_blank_rows, self._batches())
+            batches: Iterator[Batch] = map(_without_blank_rows, self.batches())
             if self._file.form in ("text", "workbook"):
                 batches = self.margins.trimmed(batches, not piece.start, piece.end is None)
             for batch in batches:
                 if len(batch.lines):
                     yield self._checked(batch, self._typed(batch, readers))
+            self.styles.signed |= self.margins.signed
             if self.margins.totals is not None:
                 stated = self._typed(self.margins.totals, readers).select(terms.input.money)
                 self.totals = {k: v for k, (v,) in stated.to_pydict().items() if v is not None}
@@ -164,7 +165,8 @@ class PieceReader:
         location = self._file.entry.location
         return task_file_system(location).open(location)
 
-    def _batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[Batch]:
+        """The rows as sent."""
         if (cells := self._file.cells) is not None:
             for start in range(0, len(cells.lines), limits.BATCH_ROWS):
                 yield cells.part(start, start + limits.BATCH_ROWS)

@@ -50,6 +50,9 @@ class Styles:
     shifted: set[str] = field(default_factory=set)
     """Columns of timestamps that look like local midnights stored in UTC."""
 
+    signed: set[str] = field(default_factory=set)
+    """Columns of money in which an amount has the sign or code of the lake's currency."""
+
     def choose(self, question: Question, votes: Votes) -> str:
         default = ANSWERS[question[1]][0]
         if not votes.counts:

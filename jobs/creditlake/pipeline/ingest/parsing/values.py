@@ -106,6 +106,10 @@ class ColumnReader:
     def _numbers(self, text: pa.Array, is_typed: bool) -> pa.Array:
         choose = (lambda _: ".") if is_typed else partial(self._choose, "decimal")
         numbers, is_percent = any_numbers(text, choose, self.currency, not self.is_money)
+        if self.is_money:
+            read = text.filter(numbers.is_valid())
+            if pc.any(pc.match_substring_regex(read, r"\p{Sc}|[^\P{L}eE]")).as_py():
+                self.styles.signed.add(self.name)
         return pc.if_else(is_percent, numbers, self._scaled(numbers))
 
     def _scaled(self, numbers: pa.Array) -> pa.Array:

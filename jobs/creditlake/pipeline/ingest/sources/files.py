@@ -56,7 +56,7 @@ class SentFile:
     terms: Terms
     entry: Entry
     name: str
-    form: Literal["text", "parquet", "workbook", "json"]
+    form: Literal["text", "parquet", "workbook", "json", "wide"]
     layout: Layout
     weight: int
     """About the bytes that its rows take as text."""

@@ -21,7 +21,11 @@ FACILITIES = Table(
         Column("origination_date", "date", "When the facility was granted."),
         Column("maturity_date", "date", "When it falls due."),
         Column("interest_rate", "double", "The contract's yearly rate, as a fraction."),
-        Column("currency", "string", "Must be the configured currency, or blank."),
+        Column(
+            "currency",
+            "string",
+            "That of its balances, flows and defaults; blank is the lake's. Another needs rates.",
+        ),
         SECTOR,
         Column("region", "string", "The borrower's region."),
         COUNTERPARTY_ID,
