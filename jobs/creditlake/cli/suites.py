@@ -16,13 +16,14 @@ def suites(
     from creditchecks.documents import suite_json
     from creditlake.lake.files import file_name
     from creditlake.lake.read_only import ReadOnlyLake
+    from creditlake.lake.sql_reader import Reader
     from creditlake.pipeline.configuration import load_configuration
     from creditlake.pipeline.ingest.checking.currencies import stored_currencies
     from creditlake.pipeline.ingest.inputs import INPUTS
     from creditlake.pipeline.ingest.terms import terms_of
 
     settings = load_configuration(conf)
-    currencies = stored_currencies(settings, ReadOnlyLake(settings.lake))
+    currencies = stored_currencies(settings, ReadOnlyLake(Reader(settings.lake)))
     for bank in settings.banks:
         for terms in (terms_of(settings, bank, sent, currencies) for sent in INPUTS):
             whole = [(own.type, own.kwargs) for own in terms.table_expectations]

@@ -12,7 +12,12 @@ from tests.lakes import configure, store_inputs, stored
 LEI = "SYNTHETIC00000000001"
 MODELS = {
     "independent": {"kind": "independent", "unit": 10, "contributions": True},
-    "simulated": {"kind": "monte_carlo", "correlation": 0.0, "contributions": True},
+    "simulated": {
+        "kind": "monte_carlo",
+        "correlation": 0.0,
+        "sector_correlation": 0.0,
+        "contributions": True,
+    },
 }
 
 
@@ -101,7 +106,7 @@ def test_the_tables_and_the_report_say_which_banks_are_covered(late):
     (absent,) = rows[~rows["covered"]].itertuples()
     assert (absent.bank_id, absent.last_month) == ("c", pd.Timestamp("2024-02-29"))
     page = (folder / "out" / "2024-03-31-base.html").read_text(encoding="utf-8")
-    top = page[page.index("<main>") : page.index("Headlines")]
+    top = page[page.index("<main>") : page.index('<article class="tiles')]
     assert "cover 2 of 3 banks, and lack c (balances to 2024-02-29)" in top
     assert "a, b, c" in top
 

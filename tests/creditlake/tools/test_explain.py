@@ -176,7 +176,8 @@ def test_the_demos_figures_are_the_tables_own(demo):
         told = story(demo.path, row.facility_id, "--bank", row.bank_id)
         days = [dt.date.fromisoformat(episode["default_date"]) for episode in told["episodes"]]
         episode = told["episodes"][days.index(row.default_date.date())]
-        assert 1 - episode["recovered"] / row.ead == pytest.approx(row.lgd_raw, abs=1e-12)
+        assert episode["lake_ead"] == row.ead
+        assert 1 - episode["recovered"] / episode["ead"] == pytest.approx(row.lgd_raw, abs=1e-12)
     live = stored(demo.conf, "live_parameters").iloc[0]
     told = story(demo.path, live["facility_id"], "--bank", live["bank_id"])
     assert (told["live"]["pd"], told["live"]["ead"]) == (live["pd"], live["ead"])

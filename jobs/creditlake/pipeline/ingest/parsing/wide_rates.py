@@ -53,14 +53,18 @@ def _of_dates_alone(terms: Terms) -> Terms:
     return replace(terms, input=dated, settings=settings, rules=(), _columns={})
 
 
+def _currencies(file: SentFile) -> dict[str, int]:
+    """The place of each."""
+    return {n.upper(): at for n, at in file.layout.sources.items() if re.fullmatch("[a-z]{3}", n)}
+
+
 def _is_wide(file: SentFile) -> bool:
-    names = set(file.layout.sources)
-    codes = [re.fullmatch("[a-z]{3}", name) for name in names - {"date"}]
-    return "date" in names and bool(codes) and all(codes)
+    """Most of the columns beside the date are named like currencies."""
+    return "date" in file.layout.sources and 2 * len(_currencies(file)) >= len(file.layout.sources)
 
 
 def _as_long(storage: Storage, file: SentFile, terms: Terms) -> SentFile:
-    places = {name.upper(): at for name, at in file.layout.sources.items() if name != "date"}
+    places = _currencies(file)
     if set(places) >= _OF_THE_ECB and "EUR" not in (*places, terms.currency.upper()):
         raise FileRefusedError(
             f"{file.name} is laid out like the ECB's, whose rates are for one euro, and the lake's "
@@ -85,7 +89,11 @@ def _as_long(storage: Storage, file: SentFile, terms: Terms) -> SentFile:
     numbers = np.arange(1, len(rows) + 1, dtype=np.int64)
     cells = Batch([date, currency, rate, pa.repeat(file.name, len(rows)), line], numbers, malformed)
     sources = {name: at for at, name in enumerate(_LONG)}
-    layout = Layout((*_LONG, SOURCE_FILE, SOURCE_LINE), sources, {}, file.layout.ignored)
+    read = {file.layout.sources["date"], *places.values()}
+    others = [file.layout.headers[at] for at in file.layout.sources.values() if at not in read]
+    layout = Layout(
+        (*_LONG, SOURCE_FILE, SOURCE_LINE), sources, {}, (*file.layout.ignored, *others)
+    )
     weight = len(rows) * limits.BYTES_PER_ROW
     long = SentFile(terms, file.entry, file.name, "wide", layout, weight, cells=cells)
     return replace(long, digest=file.digest, version=file.version, is_staged=True)
