@@ -23,7 +23,10 @@ def suites(
     from creditlake.pipeline.ingest.terms import terms_of
 
     settings = load_configuration(conf)
-    currencies = stored_currencies(settings, ReadOnlyLake(Reader(settings.lake)))
+    try:
+        currencies = stored_currencies(settings, ReadOnlyLake(Reader(settings.lake)))
+    except ConfigurationError:  # there is no lake yet, and so no exchange rate
+        currencies = set()
     for bank in settings.banks:
         for terms in (terms_of(settings, bank, sent, currencies) for sent in INPUTS):
             whole = [(own.type, own.kwargs) for own in terms.table_expectations]
