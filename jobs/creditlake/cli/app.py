@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that help and errors come at once."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -66,6 +67,8 @@ app.command()(jars)
 
 
 def main() -> None:
+    # The libraries make millions of objects that last, and each collection would walk them all.
+    gc.set_threshold(50_000, 20, 100)
     try:
         app()
     except CreditlakeError as error:

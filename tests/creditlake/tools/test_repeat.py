@@ -1,6 +1,7 @@
 import datetime as dt
 import json
 import math
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -39,7 +40,13 @@ def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(
     run_id = stored(demo.conf, "runs")["run_id"].iloc[0]
     done = creditlake("repeat", write_conf(today, tmp_path), run_id, "--into", tmp_path / "again")
     assert done.status == 0, done.out + done.err
-    assert done.out.endswith("The repeat matches exactly.\n"), done.out
+    assert "The repeat matches" in done.out.splitlines()[-1], done.out
+    # The embedded engine adds up an obligor's facilities in any order, but the estimates are exact.
+    estimates = [
+        line for line in done.out.splitlines() if re.search(r"  realised |parameters +\d", line)
+    ]
+    assert len(estimates) > 12
+    assert all(line.endswith("identical") for line in estimates), done.out
     assert files(today.lake) | files(demo.path.parent) == before
     assert list(tmp_path.glob("again/_reports/*.html"))
     again = load_configuration(tmp_path / "again" / "conf.yaml")

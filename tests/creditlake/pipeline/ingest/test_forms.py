@@ -127,7 +127,7 @@ REFUSED = {
     "formula": ({"balances.xlsx": workbook({"a": [*SHEET, [2, 3, "=1+1"]]})}, "formula in C3"),
     "two files": ({"balances.csv": CLEAN, "balances/1.csv": CLEAN}, "Both balances", ".files"),
     "a copy": ({"balances/1.csv": CLEAN, "balances/2.csv": CLEAN}, "2.csv is a copy of"),
-    "Delta": ({"balances/_delta_log/0.json": "{}"}, "is a Delta table"),
+    "Delta": ({"balances/_delta_log/0.json": "{}"}, "cannot read the Delta table"),
     "long line": (CLEAN + "x" * (limits.MAX_LINE_BYTES + 1) + "\n", "more than 1 MB"),
     "many columns": (TOP.strip() + ",c" * limits.MAX_COLUMNS + "\n", "the limit is 2,000"),
     "many cells": ({"balances.xlsx": workbook({"a": SHEET + SHEET[1:] * 30})}, "100 cells"),

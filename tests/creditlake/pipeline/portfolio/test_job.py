@@ -118,7 +118,8 @@ def risk(conf, model, measure, level=None, bank="ALL", column="value"):
 def test_every_table_is_filled_with_one_row_a_key(conf):
     for table in OUTPUTS:
         rows = stored(conf, table.name)
-        assert len(rows) > 0
+        # These need Basel 3.1, and a borrower of two banks.
+        assert rows.empty == (table.name in ("capital_totals", "shared_counterparties"))
         assert not rows.duplicated(["bank_id", *table.key]).any()
 
 
