@@ -50,6 +50,7 @@ _FILLED = ("quarantine", "episodes", "leq_observations", "parameters", "loss_dis
 _BOOKKEEPING = {
     "delivered_files",
     "job_status",
+    "published",
     "runs",
     "warnings",
 }

@@ -28,12 +28,13 @@ from tests.deployment.books import (
 TABLES = ("facilities", "balances", "cashflows")
 # These tell where a row came from, and which rules its columns called for.
 ORIGINS = ("quarantine", "quality_results", "reconciliation")
+IDS = ("facility_id", "obligor_id")
 TYPES = {"i": "bigint", "f": "numeric", "M": "date", "O": "text"}
 
 
 def frames(bank):
     for name in TABLES:
-        rows = pd.read_csv(Path(bank["path"], f"{name}.csv"), dtype={"facility_id": str})
+        rows = pd.read_csv(Path(bank["path"], f"{name}.csv"), dtype=dict.fromkeys(IDS, str))
         yield name, rows.astype({c: "datetime64[s]" for c in rows if c.endswith("date")})
 
 
