@@ -136,15 +136,25 @@ def assert_same_tables(lake, expected_lake, filled=_FILLED, but=()):
         assert len(read_table(expected_lake, name)), name
     for name in sorted(set(all_tables()) - _BOOKKEEPING - set(but)):
         found, expected = (_comparable(folder, name) for folder in (lake, expected_lake))
-        if name == "loss_distribution":
-            # A far row's loss is a mean of points whose probabilities are a transform's rounding
-            # noise, so it is compared in proportion to its weight.
-            weight = (expected["probability"] / 1e-3).clip(upper=1)
-            found["loss"] = expected["loss"] + weight * (found["loss"] - expected["loss"])
+        _scale_far_tails(name, found, expected)
         # Sums that are split otherwise among tasks differ in their last digits.
         pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12, obj=name)
     codes = [sorted(read_table(folder, "warnings")["code"]) for folder in (lake, expected_lake)]
     assert codes[0] == codes[1]
+
+
+def _scale_far_tails(name, found, expected):
+    """A transform rounds relative to the whole, so these are judged as `repeat` judges them."""
+    if name == "loss_distribution":
+        weight = (expected["probability"] / 1e-3).clip(upper=1)
+        found["loss"] = expected["loss"] + weight * (found["loss"] - expected["loss"])
+    for rows in (found, expected):
+        if name == "loss_distribution":
+            rows["probability"] += 1
+        elif name == "loss_checks":
+            rows[["mean_error", "std_error"]] += 1
+        elif name == "tranche_losses":
+            rows["expected_loss"] /= rows["detachment"] - rows["attachment"]
 
 
 def _comparable(folder, name):
