@@ -74,8 +74,8 @@ class DeltaRsTables(SparkTables):
             in_files = StructType([field for field in schema if field.name not in constants])
             reader = self._engine.spark.read.schema(in_files).option("__globPaths__", "false")
             rows = reader.parquet(*(f"file:{path}" for path in paths))
-            rows = rows.withColumns({name: F.lit(value) for name, value in constants.items()})
-            return rows.select(*map(named, schema.names))
+            filled = {name: F.lit(value).alias(name) for name, value in constants.items()}
+            return rows.select(*(filled.get(name, named(name)) for name in schema.names))
 
         rows = reduce(lambda a, b: a.union(b), (scan(*item) for item in files.items()))
         return rows.where(spark_predicate(selection))
