@@ -11,8 +11,10 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest
 
+# One process cannot hold both Apache Spark and the embedded engine.
 test-deployment: $(READY)
-	$(BIN)/pytest -m deployment
+	$(BIN)/pytest -m deployment tests/deployment/apache
+	$(BIN)/pytest -m deployment --ignore tests/deployment/apache
 
 lint: $(READY)
 	$(BIN)/ruff check .
