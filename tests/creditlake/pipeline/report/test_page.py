@@ -85,7 +85,10 @@ def test_a_choice_redraws_the_charts_with_that_banks_figures(opened, demo):
     assert sum(map(number, marks(page, "Loss distribution", "probability"))) == pytest.approx(
         0.9995, abs=0.0006
     )
-    assert block(page, "By segment and bank").locator(".nothing").is_visible()
+    nothing = block(page, "By segment and bank").locator(".nothing")
+    assert not nothing.is_visible()
+    choose(page, model="gumbel")  # which the demo does not ask for contributions
+    assert nothing.is_visible()
 
     lgd = stored(demo.conf, "parameters", segment="mortgage", parameter="lgd", **own)
     assert f"{lgd.loc[lgd['selected'], 'value'].item():.1%}" in page.inner_text(".tiles")
