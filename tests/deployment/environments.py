@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 from tests.deployment.books import ROOT, succeed
@@ -22,3 +23,9 @@ def environment_of(name, log, borrow=False):
         site = next(venv.glob("lib/python*/site-packages"))
         (site / "borrowed.pth").write_text("\n".join(map(str, paths)))
     return venv / "bin"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for file in sorted(Path(__file__).parent.glob("*.txt")):
+            environment_of(file.stem, Path(scratch, "install.log"))
