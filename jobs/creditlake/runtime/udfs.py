@@ -1,4 +1,4 @@
-"""The shapes of pandas UDF that jobs use: many obligors a call, any rows, and one cell a call.
+"""The shapes of pandas UDF that jobs use: many obligors a call, and any rows.
 
 Except in `by_row`, a date is `datetime64[s]` in pandas, which is fast and holds 9999-12-31.
 """
@@ -7,9 +7,7 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,11 +21,10 @@ from pyspark.sql.pandas.functions import pandas_udf
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
-from creditlake.lake.declarations import POOLED, Table
+from creditlake.lake.declarations import Table
 from creditlake.lake.frames import named, union_by_name
 from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
-from creditlake.runtime.tables import WARNINGS
 
 ROWS_PER_BUCKET = 250_000
 _SIDE = "_side"
@@ -92,7 +89,7 @@ def _called(
         for number, side in enumerate(sides):
             own = rows.select(list(side)).rename_columns(list(side.values()))
             own = own.filter(pc.equal(rows[_SIDE], number)) if len(sides) > 1 else own
-            parts.append(_as_pandas(own))
+            parts.append(as_pandas(own))
         return list(_as_arrow(kernel(*parts), wanted).to_batches(65_536))
 
 
@@ -117,48 +114,6 @@ class Cell:
 Findings = Mapping[Table, pd.DataFrame]
 
 
-def by_cell(
-    run: Run[RunSettings],
-    frame: DataFrame,
-    order_by: Sequence[str],
-    estimate: Callable[[Cell, pd.DataFrame], Findings],
-) -> defaultdict[Table, pd.DataFrame]:
-    """Run `estimate` on executors for each bank and segment, and for each pool of them.
-
-    It gets the cell's rows sorted by `order_by`, so that seeded draws repeat, and returns a few
-    rows for any number of tables. They come to the driver with `bank_id` and `segment` added;
-    those for `WARNINGS` (`code`, `message`) are issued. Cells with the very same rows, such as a
-    lone bank and its pool, are estimated once, under the more specific name.
-    """
-
-    def call(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
-        cell = Cell(*(name.as_py() for name in key))
-        rows = _as_pandas(group.drop_columns(["_bank", "_segment"]))
-        banks, segments = rows["bank_id"].unique(), rows["segment"].unique()
-        narrowest = Cell(*(names[0] if len(names) == 1 else POOLED for names in (banks, segments)))
-        found = None
-        if cell == narrowest:
-            rows = rows.sort_values(list(order_by), ignore_index=True)
-            found = dict(estimate(cell, rows))
-        return pa.table({"found": [pickle.dumps((cell, narrowest, found))]})
-
-    cells = frame.select("*", _own_and_pool("bank_id", "_bank"))
-    cells = cells.select("*", _own_and_pool("segment", "_segment"))
-    grouped = cells.repartition(2 * run.cores, "_bank", "_segment").groupBy("_bank", "_segment")
-    answers = [pickle.loads(row[0]) for row in grouped.applyInArrow(call, "found binary").collect()]
-    findings = {cell: found for cell, _, found in answers}
-    parts = defaultdict(list)
-    for cell, narrowest, _ in sorted(answers, key=lambda a: (a[0].bank_id, a[0].segment)):
-        for table, rows in findings[narrowest].items():
-            if table != WARNINGS and not rows.empty:
-                parts[table].append(rows.assign(bank_id=cell.bank_id, segment=cell.segment))
-            elif cell == narrowest:
-                for row in rows.itertuples():
-                    run.warn(row.code, row.message, cell.bank_id, cell.segment)
-    stacked = {table: stack(rows) for table, rows in parts.items()}
-    return defaultdict(pd.DataFrame, stacked)
-
-
 def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The frames one under another. Empty frames and all-null columns do not decide a type."""
     names = list(dict.fromkeys(name for frame in frames for name in frame.columns))
@@ -168,11 +123,7 @@ def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def _own_and_pool(column: str, alias: str) -> Column:
-    return F.explode(F.array(column, F.lit(POOLED))).alias(alias)
-
-
-def _as_pandas(rows: pa.Table) -> pd.DataFrame:
+def as_pandas(rows: pa.Table) -> pd.DataFrame:
     in_seconds = [
         (f.name, pa.timestamp("s") if f.type == pa.date32() else f.type) for f in rows.schema
     ]

@@ -16,6 +16,7 @@ from creditlake.pipeline.realised.definitions import (
 from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, Panel, is_overdue
 from creditlake.pipeline.realised.projections import PATH, project
 from creditlake.pipeline.realised.settings import BASE, Settings
+from creditlake.pipeline.realised.summaries import write_summaries
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.pipeline.realised.tables.projections import (
     CHAIN_LADDER,
@@ -30,7 +31,7 @@ from creditlake.pipeline.realised.tables.recoveries import (
 )
 from creditlake.pipeline.realised.variants import Variant, Variants
 from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import by_bucket, by_cell
+from creditlake.runtime.udfs import by_bucket
 
 OUTPUTS = (
     *(EPISODES, RECOVERY_CURVES, LGD_POLICY_GRID, EFFECTIVE_RECOVERY),
@@ -41,11 +42,6 @@ _FOUND = (
     "bank_id string, facility_id string, obligor_id string, segment string, default_date date, "
     "end_date date, outcome string, ead double, cure_balance double, already_in_default boolean, "
     "definition long"
-)
-_SUMMARISED = (
-    *("segment", "variant", "default_date", "cured", "complete", "ead", "lgd"),
-    *("discounting", "cost_share", "recoveries"),
-    *("projected_lgd", "cure_chance", "state", "age_months", "finished_at"),
 )
 
 
@@ -69,11 +65,7 @@ def write_episodes(run: Run[Settings], panel: Panel) -> DataFrame:
     run.write(
         LGD_PROJECTIONS, projected.where(F.col("variant") == BASE).select(*LGD_PROJECTIONS.names)
     )
-    counted = projected.where(F.isnull("excluded")).select(*FACILITY, *_SUMMARISED)
-    for table, rows in by_cell(
-        run, counted, [*FACILITY, "default_date"], variants.summarise
-    ).items():
-        run.write(table, rows)
+    write_summaries(run, projected, variants)
     if run.has(RECOVERY_ACCOUNTS):
         run.write(EFFECTIVE_RECOVERY, quarterly_recovery(run))
     return episodes

@@ -4,7 +4,6 @@ Variants that define default and cure alike share one detection.
 """
 
 import datetime as dt
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,18 +16,10 @@ from creditcore.lgd import (
     WorkoutTerms,
     discounted_flows,
     monthly_recoveries,
-    recovery_curve,
-    recovery_ladder,
     workout_lgd,
     workout_paths,
 )
-from creditcore.ratings import NoEstimate
-from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.realised.settings import BASE
-from creditlake.pipeline.realised.tables.projections import CHAIN_LADDER
-from creditlake.pipeline.realised.tables.recoveries import LGD_POLICY_GRID, RECOVERY_CURVES
-from creditlake.runtime.tables import WARNINGS
-from creditlake.runtime.udfs import Cell, Findings
 
 
 @dataclass(frozen=True)
@@ -96,52 +87,3 @@ class Variants:
         for amount in ("ead", "cure_balance"):
             rows[amount] = rows[amount] / rows["exchange_rate"].fillna(1.0)
         return rows.astype({"months_seen": "Int64", "losses": object})
-
-    def summarise(self, cell: Cell, episodes: pd.DataFrame) -> Findings:
-        """From the episodes of every variant that are not excluded."""
-        each = {name: episodes[episodes["variant"] == name] for name in self.named}
-        recoveries = [np.frombuffer(packed) for packed in each[BASE]["recoveries"]]
-        found = {RECOVERY_CURVES: recovery_curve(each[BASE], recoveries, self.as_of)}
-        with suppress(NoEstimate):
-            found[CHAIN_LADDER] = recovery_ladder(each[BASE], recoveries, self.as_of)
-        if len(each) > 1:
-            grid = pd.DataFrame(
-                {"variant": name} | self._figures(own) for name, own in each.items()
-            )
-            found[LGD_POLICY_GRID] = grid.assign(change=grid["lgd"] - grid["lgd"].iloc[0])
-        if POOLED not in (cell.bank_id, cell.segment):
-            found[WARNINGS] = pd.DataFrame(self._warnings(cell.bank_id, each))
-        return found
-
-    def _figures(self, episodes: pd.DataFrame) -> dict[str, object]:
-        is_projected = self.estimator.incomplete == "projected"
-        cures = episodes["cure_chance"] if is_projected else episodes["cured"][episodes["complete"]]
-        return {
-            "defaults": len(episodes),
-            "complete": int(episodes["complete"].sum()),
-            "cure_rate": cures.mean(),
-            "lgd": self.estimator.value(episodes),
-            "ead": episodes["ead"].sum(),
-        }
-
-    def _warnings(self, bank: str, each: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
-        """Each warning once, for the first variant that it concerns."""
-        messages: dict[str, str] = {}
-        for name, episodes in each.items():
-            variant, under = self.named[name], "" if name == BASE else f" under {name}"
-            terms = variant.terms[bank]
-            if unrated := (episodes["discounting"] != terms.discounting).sum():
-                lacks = "interest_rate" if terms.discounting == "contract" else "reference rate"
-                messages.setdefault(
-                    "no_discount_rate",
-                    f"{unrated:,} episodes{under} have no {lacks}, and are discounted at the "
-                    f"fixed {terms.discount_rate:.2%}. Send the missing rates.",
-                )
-            costly = (episodes["cost_share"] != 0).sum()
-            if variant.costs_from_accounts and costly:
-                messages.setdefault(
-                    "costs_twice",
-                    f"{costly:,} episodes{under} have cost flows, and the effective recovery takes "
-                    "costs off again. Keep in recovery_accounts only the costs that are not flows.",
-                )
-        return [{"code": code, "message": message} for code, message in messages.items()]

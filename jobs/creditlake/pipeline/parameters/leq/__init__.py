@@ -18,8 +18,9 @@ from creditlake.pipeline.parameters.tables import leq as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
+from creditlake.runtime.cells import by_cell
 from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import Findings, by_cell, stack
+from creditlake.runtime.udfs import Findings, stack
 
 OUTPUTS = (
     tables.LEQ_OUTCOMES,

@@ -14,8 +14,8 @@ from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import lgd as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import EPISODES
+from creditlake.runtime.cells import by_cell
 from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import by_cell
 
 OUTPUTS = (
     tables.NON_CURE_RATES,
