@@ -4,10 +4,11 @@ import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from creditcore._arrays import Flags, Floats, numbers, settle, vector
 from creditcore._values import label, one_flag
@@ -57,23 +58,43 @@ def has_levels(driver: Driver) -> bool:
     return driver.transform in ("category", "bands")
 
 
-def values_of(driver: Driver, rows: pd.DataFrame) -> pd.Series:
-    """Each row's number or level; null for text that is no number, or the log of one ≤ 0."""
+def as_numbers(rows: pd.DataFrame, drivers: Sequence[Driver]) -> pd.DataFrame:
+    """`rows` with the text of each numeric driver read once, for all the fits that follow.
+
+    What is no number becomes infinite, which is as unusable, and still differs from a blank.
+    """
+    names = {d.name for d in drivers} - {d.name for d in drivers if d.transform == "category"}
+    if text := [name for name in names if name in rows and rows[name].dtype == object]:
+        rows = rows.copy(deep=False)
+    for name in text:
+        given = rows[name].to_numpy()
+        found = _numbers(name, rows[name])
+        rows[name] = np.where(np.isnan(found) & pd.notna(given), np.inf, found)
+    return rows
+
+
+def _numbers(name: str, given: pd.Series) -> Floats:
+    if given.dtype.kind in "mM":
+        raise ValueError(f"{name} holds dates. Turn them into a number, such as an age.")
+    if given.dtype == np.float64:
+        return np.asarray(given.to_numpy())
+    if given.dtype.kind == "O":
+        places, distinct = pd.factorize(given.to_numpy(object))
+        found = np.asarray(pd.to_numeric(distinct, errors="coerce"), np.float64)
+        return np.asarray(np.append(found, np.nan)[places])
+    return np.asarray(given.to_numpy(np.float64, na_value=np.nan))
+
+
+def values_of(driver: Driver, rows: pd.DataFrame) -> NDArray[Any]:
+    """Each row's number or level; NaN for text that is no number, or the log of one ≤ 0."""
     if driver.name not in rows:
         raise ValueError(f"No column is named {driver.name}. There are {list(rows.columns)}.")
-    given = rows[driver.name].reset_index(drop=True)
+    given = rows[driver.name]
     if driver.transform == "category":
         # A blank turns whole numbers into floats, and 2.0 must stay the level 2.
-        names = {v: label(v) for v in given.dropna().unique()}
-        return given.astype(object).map(names).where(given.notna(), BLANK)
-    if given.dtype.kind in "mM":
-        raise ValueError(f"{driver.name} holds dates. Turn them into a number, such as an age.")
-    # In NumPy, since a model's every fit comes here, and pandas costs more than the rows do.
-    if given.dtype.kind != "f":
-        given_as = given.astype(object) if given.dtype.kind == "O" else given
-        found = pd.to_numeric(given_as, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    else:
-        found = given.to_numpy(np.float64, na_value=np.nan)
+        places, distinct = pd.factorize(given.to_numpy() if given.dtype.kind == "f" else given)
+        return np.asarray(np.array([*map(label, distinct), BLANK], object)[places])
+    found = _numbers(driver.name, given)
     low, high = driver.within or (-np.inf, np.inf)
     found = np.where(np.isfinite(found) & (low <= found) & (found <= high), found, np.nan)
     if driver.transform == "bands":
@@ -82,25 +103,28 @@ def values_of(driver: Driver, rows: pd.DataFrame) -> pd.Series:
         levels = bands[np.searchsorted(driver.edges, found, "right")]
         levels[np.isnan(found)] = np.nan
         levels[pd.isna(given.array)] = BLANK
-        return pd.Series(levels)
-    if driver.transform == "log":
-        found = np.log(np.where(found > 0, found, np.nan))
-    return pd.Series(found)
+        return levels
+    return np.log(np.where(found > 0, found, np.nan)) if driver.transform == "log" else found
+
+
+def is_usable(driver: Driver, rows: pd.DataFrame) -> Flags:
+    return np.asarray(pd.notna(values_of(driver, rows)))
 
 
 def fenced(driver: Driver, rows: pd.DataFrame) -> Driver:
     """The driver, `within` its usual range if some of these rows lie far outside it."""
     if driver.transform != "none" or driver.within:
         return driver
-    return replace(driver, within=usual_range(values_of(driver, rows).dropna().to_numpy()))
+    values = values_of(driver, rows)
+    within = usual_range(values[~np.isnan(values)])
+    return replace(driver, within=within) if within else driver
 
 
 def outside(driver: Driver, rows: pd.DataFrame) -> Flags:
     """Which rows have a number that is not `within` the driver's limits."""
     if driver.within is None:
         return np.zeros(len(rows), dtype=bool)
-    known = values_of(replace(driver, within=None), rows).notna()
-    return np.asarray(known & values_of(driver, rows).isna())
+    return is_usable(replace(driver, within=None), rows) & ~is_usable(driver, rows)
 
 
 def warn_of_extremes(given: Sequence[Driver], used: Sequence[Driver], rows: pd.DataFrame) -> None:
@@ -123,12 +147,13 @@ class Coding:
     levels: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, driver: Driver, values: pd.Series) -> "Coding":
+    def of(cls, driver: Driver, values: NDArray[Any]) -> "Coding":
         if not has_levels(driver):
             return cls(driver)
-        counts = values.value_counts().sort_index()
-        base = driver.base if driver.base in counts.index else counts.idxmax()
-        return cls(driver, (str(base), *counts.index.drop(base)))
+        places, distinct = pd.factorize(values)
+        counts = dict(sorted(zip(distinct, np.bincount(places[places >= 0]), strict=True)))
+        base = driver.base if driver.base in counts else max(counts, key=counts.__getitem__)
+        return cls(driver, (str(base), *(level for level in counts if level != base)))
 
     @property
     def terms(self) -> list[str]:
@@ -137,9 +162,11 @@ class Coding:
             return [f"{name}={level}" for level in self.levels[1:]]
         return [f"log({name})" if self.driver.transform == "log" else name]
 
-    def columns(self, values: pd.Series) -> Floats:
+    def columns(self, values: NDArray[Any]) -> Floats:
         """A column a term. A row is NaN where the value is null, or a level not seen before."""
         if not self.levels:
             return np.array(values, dtype=np.float64)[:, None]
-        level = pd.Index(self.levels).get_indexer(values)[:, None]
+        places, distinct = pd.factorize(values)
+        known = {level: place for place, level in enumerate(self.levels)}
+        level = np.array([*(known.get(value, -1) for value in distinct), -1])[places][:, None]
         return np.where(level < 0, np.nan, level == np.arange(1, len(self.levels)))

@@ -26,7 +26,7 @@ class Design:
         values = [values_of(driver, rows) for driver in drivers]
         known = np.ones(len(rows), dtype=bool)
         for driver, column in zip(drivers, values, strict=True):
-            known &= column.notna().to_numpy()
+            known &= pd.notna(column)
             if not known.any():
                 raise NoEstimate(
                     "unusable_driver",
@@ -71,16 +71,21 @@ class Design:
     def matrix(self, rows: pd.DataFrame) -> tuple[Floats, NDArray[np.object_]]:
         """A column a term, and each row's first fault. A row with a fault is NaN."""
         columns, faults = [np.ones((len(rows), 1))], np.full(len(rows), None, dtype=object)
+        sound = np.ones(len(rows), dtype=bool)
         for coding in reversed(self.codings):
             name, values = coding.driver.name, values_of(coding.driver, rows)
             columns.insert(1, coding.columns(values))
+            invalid = faulty = pd.isna(values)
             if coding.levels:
-                faults[~values.isin(coding.levels).to_numpy()] = f"unseen_level: {name}"
-            faults[values.isna().to_numpy()] = f"invalid: {name}"
-            faults[outside(coding.driver, rows)] = f"extreme: {name}"
-            faults[(values.isna().to_numpy() & rows[name].isna().to_numpy())] = f"missing: {name}"
+                faulty = ~pd.Series(values).isin(coding.levels).to_numpy()
+            if faulty.any():
+                faults[faulty] = f"unseen_level: {name}"
+                faults[invalid] = f"invalid: {name}"
+                faults[outside(coding.driver, rows)] = f"extreme: {name}"
+                faults[invalid & pd.isna(rows[name].array)] = f"missing: {name}"
+                sound &= ~faulty
         matrix = np.hstack(columns)
-        matrix[pd.notna(faults)] = np.nan
+        matrix[~sound] = np.nan
         return matrix, faults
 
 

@@ -1,18 +1,26 @@
 """How well each estimator predicts defaults that it has not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from creditcore._arrays import Flags, Floats, same_index, same_length, whole
+from creditcore._arrays import Flags, Floats, Ints, same_index, same_length, whole
 from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
+from creditcore._numbering import Numbering
 from creditcore._panel import codes, identity
+from creditcore._pieces import Pieces, Whole
 from creditcore._values import flags, several
-from creditcore.ead._estimator import LeqEstimator
+from creditcore.drivers import Driver
+from creditcore.drivers._coding import as_numbers
+from creditcore.ead._constant import CONSTANT_METHODS
+from creditcore.ead._estimator import LeqEstimator, plain_fits
 from creditcore.ead._exposure import asymmetric_loss, exposure_at_default
-from creditcore.ead._sample import Sample
+from creditcore.ead._model import DRIVER_METHODS, LeqModel
+from creditcore.ead._sample import Sample, require_observations
 from creditcore.ead._treatments import Treatment, treat
 
 _COLUMNS = [
@@ -37,50 +45,137 @@ def compare_estimators(
     compare across schemes and treatments too.
     """
     same_index(observations=observations, fit_on=fit_on)
-    observations, estimators = table("observations", observations), several(estimators)
-    folds, seed = whole("folds", folds), whole("seed", seed, 0)
-    if folds < 2:
-        raise ValueError(f"Cross-validation needs two folds or more, not {folds}.")
-    sample = Sample.of(observations)
-    owner = sample.facility
-    if "obligor_id" in observations:
-        (owner,) = codes([observations], identity(observations, "obligor_id"))
-    fold = (np.random.default_rng(seed).permutation(owner.max() + 1) % folds)[owner]
-    taken = np.ones(len(fold), dtype=bool) if fit_on is None else flags("fit_on", fit_on)
-    same_length(observations=fold, fit_on=taken)
-    wanted = {"drawn", "credit_limit", "ead", "months_to_default", "limit_raised"}
-    wanted |= {driver.name for estimator in estimators for driver in estimator.drivers}
-    rows = observations[[name for name in observations if name in wanted]]
-    rows = rows.assign(facility_id=sample.facility, leq=sample.leq)
-
-    leq = np.full((len(estimators), len(rows)), np.nan)
-    outcomes = ["compared"] * len(estimators)
-    for held_out in (fold == k for k in np.unique(fold)):
-        known, unseen = treat(rows[taken & ~held_out], treatments)[0], rows[held_out]
-        for k, estimator in enumerate(estimators):
-            try:
-                fit = estimator.fit(known, resamples=0)
-                leq[k, held_out] = np.nan_to_num(fit.model.predict(unseen), nan=fit.value)
-            except NoEstimate as error:
-                none_left = error.outcome == "no_observations"
-                outcomes[k] = "too_few_observations" if none_left else error.outcome
-    return pd.DataFrame(
-        [
-            {"method": estimator.method, "outcome": outcome}
-            | (_errors(sample, own, estimator.cost_ratio) if outcome == "compared" else {})
-            for estimator, outcome, own in zip(estimators, outcomes, leq, strict=True)
-        ],
-        columns=_COLUMNS,
-    )
+    observations = table("observations", observations)
+    taken = np.ones(len(observations), dtype=bool) if fit_on is None else flags("fit_on", fit_on)
+    same_length(observations=np.empty(len(observations)), fit_on=taken)
+    judge = CrossValidation.of(Whole(observations), several(estimators), treatments, folds, seed)
+    return judge.errors(lambda _: taken)
 
 
-def _errors(sample: Sample, leq: Floats, cost_ratio: float) -> dict[str, object]:
+@dataclass(frozen=True)
+class _Piece:
+    given: pd.DataFrame
+    rows: pd.DataFrame
+    """Only what a treatment or an estimator reads."""
+
+    sample: Sample
+    owner: Ints
+
+    @classmethod
+    def of(cls, given: pd.DataFrame, drivers: Sequence[Driver]) -> "_Piece":
+        sample = Sample.of_piece(given)
+        owner = sample.facility
+        if "obligor_id" in given:
+            (owner,) = codes([given], identity(given, "obligor_id"))
+        wanted = {"drawn", "credit_limit", "ead", "months_to_default", "limit_raised"}
+        wanted |= {driver.name for driver in drivers}
+        rows = as_numbers(given[[name for name in given if name in wanted]], drivers)
+        return cls(given, rows.assign(facility_id=sample.facility, leq=sample.leq), sample, owner)
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """The folds of some observations, on which to judge any number of sampling schemes."""
+
+    pieces: Pieces[tuple[_Piece, Ints]]
+    estimators: Sequence[LeqEstimator]
+    treatments: Sequence[Treatment]
+    folds: int
+
+    @classmethod
+    def of(
+        cls,
+        observations: Pieces[pd.DataFrame],
+        estimators: Sequence[LeqEstimator],
+        treatments: Sequence[Treatment],
+        folds: int,
+        seed: int,
+    ) -> "CrossValidation":
+        folds, seed = whole("folds", folds), whole("seed", seed, 0)
+        if folds < 2:
+            raise ValueError(f"Cross-validation needs two folds or more, not {folds}.")
+        drivers = [d for each in estimators if each.method in DRIVER_METHODS for d in each.drivers]
+        pieces = observations.map(lambda given: _Piece.of(given, drivers))
+        owners = Numbering.of(pieces, lambda piece: (piece.owner, piece.sample.position))
+        require_observations(owners.count)
+        folds = min(folds, owners.count)
+
+        def dealt(piece: _Piece) -> tuple[_Piece, Ints]:
+            # As a permutation of the obligors modulo the folds, in a byte for each.
+            fold = np.tile(
+                np.arange(folds, dtype=np.min_scalar_type(folds)), owners.count // folds + 1
+            )
+            np.random.default_rng(seed).shuffle(fold[: owners.count])
+            return piece, fold[owners.numbers(piece.owner, piece.sample.position)][piece.owner]
+
+        return cls(pieces.map(dealt), estimators, treatments, folds)
+
+    def values(self, fit_on: Callable[[pd.DataFrame], Flags]) -> list[float]:
+        """Each estimator's value on all folds; NaN where it has none."""
+        fits = self._fits(self._taking(fit_on), -1)
+        return [np.nan if isinstance(fit, NoEstimate) else fit[1] for fit in fits]
+
+    def errors(self, fit_on: Callable[[pd.DataFrame], Flags]) -> pd.DataFrame:
+        taking = self._taking(fit_on)
+        fits = taking.each(lambda fold: self._fits(taking, fold), range(self.folds))
+        outcomes, ratios = (
+            ["compared"] * len(self.estimators),
+            [e.cost_ratio for e in self.estimators],
+        )
+        for own in fits:
+            for place, fit in enumerate(own):
+                if isinstance(fit, NoEstimate):
+                    none_left = fit.outcome == "no_observations"
+                    outcomes[place] = "too_few_observations" if none_left else fit.outcome
+        compared = [place for place, outcome in enumerate(outcomes) if outcome == "compared"]
+        models: Any = [[own[place] for place in compared] for own in fits]
+
+        def tally(dealt: tuple[_Piece, Ints]) -> list[list[float]]:
+            piece, fold = dealt
+            leq = np.empty((len(compared), len(fold)))
+            for number, fitted in enumerate(models):
+                held_out = np.flatnonzero(fold == number)
+                unseen = piece.rows.take(held_out)
+                for own, (model, value) in zip(leq, fitted, strict=True):
+                    is_flat = model.method in CONSTANT_METHODS
+                    own[held_out] = (
+                        value if is_flat else np.nan_to_num(model.predict(unseen), nan=value)
+                    )
+            return [
+                _sums(piece.sample, own, ratios[n]) for n, own in zip(compared, leq, strict=True)
+            ]
+
+        errors = dict(zip(compared, map(_errors, self.pieces.summed(tally)), strict=True))
+        return pd.DataFrame(
+            [
+                {"method": estimator.method, "outcome": outcomes[place]} | errors.get(place, {})
+                for place, estimator in enumerate(self.estimators)
+            ],
+            columns=_COLUMNS,
+        )
+
+    def _taking(self, fit_on: Callable[[pd.DataFrame], Flags]) -> Pieces[tuple[pd.DataFrame, Ints]]:
+        def taken(dealt: tuple[_Piece, Ints]) -> tuple[pd.DataFrame, Ints]:
+            rows = np.flatnonzero(fit_on(dealt[0].given))
+            return dealt[0].rows.take(rows), dealt[1][rows].astype(np.int64)
+
+        return self.pieces.map(taken)
+
+    def _fits(
+        self, taking: Pieces[tuple[pd.DataFrame, Ints]], held_out: int
+    ) -> list[tuple[LeqModel, float] | NoEstimate]:
+        treatments = self.treatments
+        known = taking.map(lambda own: treat(own[0][own[1] != held_out], treatments)[0])
+        return plain_fits(known, self.estimators)
+
+
+def _sums(sample: Sample, leq: Floats, cost_ratio: float) -> list[float]:
     predicted = exposure_at_default(sample.drawn, sample.limit, leq)
-    return {
-        "n": len(leq),
-        "actual_ead": sample.ead.mean(),
-        "predicted_ead": predicted.mean(),
-        "root_mean_square": np.sqrt(np.square(sample.ead - predicted).mean()),
-        "asymmetric_loss": asymmetric_loss(sample.ead, predicted, cost_ratio).mean(),
-        "share_too_low": np.mean(predicted < sample.ead),
-    }
+    loss = asymmetric_loss(sample.ead, predicted, cost_ratio)
+    each = sample.ead, predicted, np.square(sample.ead - predicted), loss, predicted < sample.ead
+    return [len(leq), *(values.sum() for values in each)]
+
+
+def _errors(sums: Floats) -> dict[str, object]:
+    means = dict(zip(_COLUMNS[3:], sums[1:] / sums[0], strict=True))
+    return means | {"n": int(sums[0]), "root_mean_square": np.sqrt(means["root_mean_square"])}

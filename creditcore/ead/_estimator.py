@@ -11,24 +11,27 @@ import pandas as pd
 from creditcore._arrays import Floats, number, settle, whole
 from creditcore._frames import table
 from creditcore._no_estimate import NoEstimate
+from creditcore._numbering import Numbering
+from creditcore._pieces import Pieces, Rows, Whole, in_pieces
 from creditcore._values import several
 from creditcore.drivers import Driver
-from creditcore.drivers._coding import fenced, warn_of_extremes
+from creditcore.drivers._coding import as_numbers, fenced, warn_of_extremes
 from creditcore.drivers._design import Design, require_distinct
 from creditcore.ead._constant import (
     CONSTANT_METHODS,
     MODELS,
-    constant_statistic,
+    Constant,
     error_scale,
     explained,
     regression_diagnostics,
+    replicates,
 )
 from creditcore.ead._exposure import asymmetric_loss
 from creditcore.ead._local import LocalFit, local_means, local_quantiles, spaced
 from creditcore.ead._model import DRIVER_METHODS, LeqModel, leq_of, terms_of, with_usage
 from creditcore.ead._quantile_regression import quantile_regression
-from creditcore.ead._sample import Sample
-from creditcore.ead._statistics import interval, redrawn_rows, replicate, underestimate_level
+from creditcore.ead._sample import Sample, require_observations
+from creditcore.ead._statistics import interval, redrawn_rows, underestimate_level
 
 _FACILITIES_A_TERM = 3
 
@@ -100,47 +103,49 @@ class LeqEstimator:
 
         Raises `NoEstimate` where the observations are too few for the method.
         """
+        if self.method in CONSTANT_METHODS:
+            return fit_constants(observations, [self], resamples, confidence, seed)[0]
         observations = table("observations", observations)
         resamples, seed = whole("resamples", resamples, 0), whole("seed", seed, 0)
-        sample = Sample.of(observations)
-        coded, design = Design(), np.empty((len(observations), 0))
-        if self.method in DRIVER_METHODS:
-            rows = with_usage(observations)
-            drivers = [fenced(driver, rows) for driver in self.drivers]
-            warn_of_extremes(self.drivers, drivers, rows)
-            coded, sample, design = _with_drivers(rows, drivers, sample)
+        coded, sample, design = self._coded(observations, Sample.of(observations))
         terms = terms_of(self.method, coded)
-        local, textbook, r_squared = None, np.nan, np.nan
-        if self.method in CONSTANT_METHODS:
-            statistic = constant_statistic(sample, self.method, self.cost_ratio)
-            figures = statistic(np.ones((1, sample.facilities))).repeat(2)
-            replicates = replicate(sample, statistic, resamples, seed)[:, None].repeat(2, axis=1)
-            if self.method in MODELS:
-                r_squared, textbook = regression_diagnostics(
-                    sample, MODELS[self.method], figures[0]
-                )
-        else:
-            figures, local = self._figures(sample, design, terms)
-            replicates = self._refits(sample, design, terms, figures, resamples, seed)
-            r_squared = local.r_squared if local else self._explained(sample, design, figures[1:])
-        usable = replicates if len(replicates) >= 0.9 * resamples else replicates[:0]
-        lower, upper, std_error = np.transpose([interval(of, confidence) for of in usable.T])
-        beta = dict(zip(terms, figures[1:].tolist(), strict=True))
-        spread = {"lower": lower[1:], "upper": upper[1:], "std_error": std_error[1:]}
-        return LeqFit(
-            model=LeqModel(self.method, beta, coded.drivers),
-            value=float(figures[0]),
-            lower=float(lower[0]),
-            upper=float(upper[0]),
-            n=len(design),
-            facilities=sample.facilities,
-            resamples=len(replicates),
-            r_squared=r_squared,
-            coefficients=pd.DataFrame(
-                {"term": terms, "value": figures[1:], **spread, "textbook_std_error": textbook}
-            ),
-            curve=_curve(local),
+        figures, local = self._figures(sample, design, terms)
+        return _fit(
+            self._model(coded, figures),
+            figures,
+            self._refits(sample, design, terms, figures, resamples, seed),
+            resamples,
+            confidence,
+            (len(design), sample.facilities),
+            local.r_squared if local else self._explained(sample, design, figures[1:]),
+            local=local,
         )
+
+    @property
+    def _constant(self) -> Constant | None:
+        return Constant(self.method, self.cost_ratio) if self.method in CONSTANT_METHODS else None
+
+    def _plain(self, rows: Pieces[pd.DataFrame], samples: Pieces[Sample]) -> tuple[LeqModel, float]:
+        """The model and its value, without intervals or diagnostics."""
+        if self._constant:
+            value = self._constant.value(samples)
+            return LeqModel(self.method, {"leq": value}), value
+        require_observations(len(samples.whole.drawn))
+        coded, sample, design = self._coded(rows.whole, samples.whole)
+        figures, _ = self._figures(sample, design, terms_of(self.method, coded))
+        return self._model(coded, figures), float(figures[0])
+
+    def _coded(self, observations: pd.DataFrame, sample: Sample) -> tuple[Design, Sample, Floats]:
+        if self.method not in DRIVER_METHODS:
+            return Design(), sample, np.empty((len(observations), 0))
+        rows = as_numbers(with_usage(observations), self.drivers)
+        drivers = [fenced(driver, rows) for driver in self.drivers]
+        warn_of_extremes(self.drivers, drivers, rows)
+        return _with_drivers(rows, drivers, sample)
+
+    def _model(self, coded: Design, figures: Floats) -> LeqModel:
+        beta = zip(terms_of(self.method, coded), figures[1:].tolist(), strict=True)
+        return LeqModel(self.method, dict(beta), coded.drivers)
 
     def _figures(
         self, sample: Sample, design: Floats, terms: Sequence[str]
@@ -192,12 +197,98 @@ class LeqEstimator:
             return explained(increase / scale, fitted / scale)
         if self.method == "ccf":
             return np.nan
-        flat = constant_statistic(sample, "quantile", self.cost_ratio)
+        flat = Constant("quantile", self.cost_ratio).value(Whole(sample))
         own, other = (
             asymmetric_loss(increase, estimate, self.cost_ratio).sum()
-            for estimate in (fitted, flat(np.ones((1, sample.facilities))) * undrawn)
+            for estimate in (fitted, flat * undrawn)
         )
         return float(1 - own / other) if other > 0 else np.nan
+
+
+def fit_constants(
+    observations: Rows,
+    estimators: Sequence[LeqEstimator],
+    resamples: int,
+    confidence: float,
+    seed: int,
+) -> list[LeqFit]:
+    """`fit` for several estimators of a constant LEQ, which then share their resamples."""
+    resamples, seed = whole("resamples", resamples, 0), whole("seed", seed, 0)
+    samples = in_pieces(observations).map(Sample.of_piece)
+    constants = [Constant(each.method, each.cost_ratio) for each in estimators]
+    count, facilities = samples.together(
+        lambda: int(samples.summed(lambda sample: len(sample.drawn))),
+        lambda: Numbering.of(samples, lambda sample: (sample.facility, sample.position)),
+    )
+    require_observations(count)
+
+    def figures(constant: Constant) -> tuple[float, float, float]:
+        value, model = constant.value(samples), MODELS.get(constant.method)
+        return value, *(
+            regression_diagnostics(samples, model, value) if model else (np.nan, np.nan)
+        )
+
+    found, drawn = samples.together(
+        lambda: samples.each(figures, constants),
+        lambda: replicates(samples, constants, facilities, resamples, seed),
+    )
+    return [
+        _fit(
+            LeqModel(constant.method, {"leq": value}),
+            np.full(2, value),
+            drawn[constant][:, None].repeat(2, axis=1),
+            resamples,
+            confidence,
+            (count, facilities.count),
+            *diagnostics,
+        )
+        for constant, (value, *diagnostics) in zip(constants, found, strict=True)
+    ]
+
+
+def plain_fits(
+    observations: Pieces[pd.DataFrame], estimators: Sequence[LeqEstimator]
+) -> list[tuple[LeqModel, float] | NoEstimate]:
+    """Each one's model and value, or why it has none."""
+    samples = observations.map(Sample.of_piece)
+
+    def fit(estimator: LeqEstimator) -> tuple[LeqModel, float] | NoEstimate:
+        try:
+            return estimator._plain(observations, samples)
+        except NoEstimate as error:
+            return error
+
+    return samples.each(fit, estimators)
+
+
+def _fit(
+    model: LeqModel,
+    figures: Floats,
+    resampled: Floats,
+    resamples: int,
+    confidence: float,
+    counts: tuple[int, int],
+    r_squared: float,
+    textbook: float = np.nan,
+    local: LocalFit | None = None,
+) -> LeqFit:
+    """`figures` are the value and then the coefficients, and `counts` the rows and facilities."""
+    usable = resampled if len(resampled) >= 0.9 * resamples else resampled[:0]
+    lower, upper, std_error = np.transpose([interval(of, confidence) for of in usable.T])
+    terms = {"term": list(model.coefficients), "value": figures[1:]}
+    spread = {"lower": lower[1:], "upper": upper[1:], "std_error": std_error[1:]}
+    return LeqFit(
+        model=model,
+        value=float(figures[0]),
+        lower=float(lower[0]),
+        upper=float(upper[0]),
+        n=counts[0],
+        facilities=counts[1],
+        resamples=len(resampled),
+        r_squared=r_squared,
+        coefficients=pd.DataFrame(terms | spread | {"textbook_std_error": textbook}),
+        curve=_curve(local),
+    )
 
 
 def _with_drivers(

@@ -32,12 +32,16 @@ def terms_of(method: str, design: Design) -> list[str]:
 
 def with_usage(lines: pd.DataFrame) -> pd.DataFrame:
     """Adds the drivers `utilisation` and `undrawn`. A credit balance counts as zero."""
-    lines = table("lines", lines, present=["drawn", "credit_limit"])
-    drawn = lines["drawn"].astype(np.float64).clip(lower=0)
-    limit = lines["credit_limit"].astype(np.float64)
-    return lines.assign(
-        drawn=drawn, utilisation=drawn / limit.where(limit > 0), undrawn=limit - drawn
-    )
+    lines = table("lines", lines, present=["drawn", "credit_limit"]).copy(deep=False)
+    drawn, limit = _usage(lines)
+    lines["drawn"], lines["undrawn"] = drawn, limit - drawn
+    lines["utilisation"] = drawn / np.where(limit > 0, limit, np.nan)
+    return lines
+
+
+def _usage(lines: pd.DataFrame) -> tuple[Floats, Floats]:
+    drawn, limit = (lines[name].to_numpy(np.float64) for name in ("drawn", "credit_limit"))
+    return np.maximum(drawn, 0), limit
 
 
 def leq_of(method: str, beta: Floats, drawn: Floats, limit: Floats, design: Floats) -> Floats:
@@ -77,10 +81,10 @@ class LeqModel:
 
     def predict(self, lines: pd.DataFrame) -> Floats:
         """Each line's LEQ, not floored. NaN where nothing is undrawn or a driver is unusable."""
-        lines, design = with_usage(lines), Design.named(self.drivers, self.coefficients)
-        is_open = (lines["undrawn"] > 0).to_numpy()
+        lines = table("lines", lines, present=["drawn", "credit_limit"])
+        design, (drawn, limit) = Design.named(self.drivers, self.coefficients), _usage(lines)
+        matrix = design.matrix(with_usage(lines) if self.drivers else lines)[0]
         beta = np.array([self.coefficients[term] for term in terms_of(self.method, design)])
-        drawn, limit = (lines[c].to_numpy(np.float64)[is_open] for c in ("drawn", "credit_limit"))
-        leq = np.full(len(lines), np.nan)
-        leq[is_open] = leq_of(self.method, beta, drawn, limit, design.matrix(lines)[0][is_open])
+        is_open, leq = limit > drawn, np.full(len(lines), np.nan)
+        leq[is_open] = leq_of(self.method, beta, drawn[is_open], limit[is_open], matrix[is_open])
         return leq

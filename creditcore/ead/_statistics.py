@@ -1,4 +1,4 @@
-"""Weighted means and quantiles that are cheap to recompute when facilities are resampled."""
+"""Resamples of the facilities, and a weighted quantile that is cheap to recompute for them."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
@@ -6,13 +6,17 @@ from typing import TypeAlias
 import numpy as np
 
 from creditcore._arrays import Floats, Ints, fraction
+from creditcore._numbering import Numbering
 from creditcore.ead._sample import Sample
 
 Statistic: TypeAlias = Callable[[Floats], Floats]
 """A figure for each row of a matrix that says how many times each facility is taken."""
 
-_TIE = 1e-12
+TIE = 1e-12
+"""A quantile is the midpoint of the least values whose weight reaches its level, ± this."""
+
 _CELLS_AT_ONCE = 500_000
+_DRAWS_AT_ONCE = 2**16
 _MOST_REDRAWN = 2500
 
 
@@ -23,27 +27,27 @@ def underestimate_level(cost_ratio: float) -> float:
     return cost_ratio / (1 + cost_ratio)
 
 
-def _totals(times: Floats, by_facility: Floats) -> Floats:
+def totals_of(times: Floats, by_facility: Floats) -> Floats:
     # Not `@`: the sum that BLAS gives depends on its number of threads.
     return np.asarray(np.einsum("ri,i->r", times, by_facility))
 
 
-def weighted_mean(sample: Sample, values: Floats, weights: Floats) -> Statistic:
-    above, below = sample.by_facility(weights * values), sample.by_facility(weights)
-    return lambda times: _totals(times, above) / _totals(times, below)
+def likely_levels(level: float, total: float, squares: float) -> list[float]:
+    """Between which a resample's quantile nearly always lies, from the facilities' weights."""
+    reach = 2 * np.sqrt(squares) / total
+    return [level - reach, level + reach]
 
 
-def weighted_quantile(sample: Sample, values: Floats, weights: Floats, level: float) -> Statistic:
-    """The least value whose weight reaches `level`; the midpoint where it does so exactly.
+def weighted_quantile(sample: Sample, weights: Floats, level: float) -> Statistic:
+    """The quantile at `level` of each resample of a sample in one piece.
 
     A resample's quantile is nearly always close to the sample's, so only those rows are summed.
     """
-    order = np.argsort(values)
-    values, weights, facility = values[order], weights[order], sample.facility[order]
+    order = sample.by_leq
+    values, weights, facility = sample.leq[order], weights[order], sample.facility[order]
     totals = np.bincount(facility, weights).astype(np.float64)
     reached = np.cumsum(weights) / totals.sum()
-    reach = 2 * np.sqrt(np.square(totals).sum()) / totals.sum()
-    first, last = np.searchsorted(reached, [level - reach, level + reach])
+    first, last = reached.searchsorted(likely_levels(level, totals.sum(), np.square(totals).sum()))
     before = np.bincount(facility[:first], weights[:first], len(totals)).astype(np.float64)
 
     def among(rows: slice, times: Floats, wanted: Floats, slack: Floats) -> Floats:
@@ -53,9 +57,9 @@ def weighted_quantile(sample: Sample, values: Floats, weights: Floats, level: fl
         return np.where((wanted > slack) & (high < running.shape[1]), middle, np.nan)
 
     def quantile(times: Floats) -> Floats:
-        total = _totals(times, totals)
-        wanted, slack = level * total, _TIE * total
-        found = among(slice(first, last + 1), times, wanted - _totals(times, before), slack)
+        total = totals_of(times, totals)
+        wanted, slack = level * total, TIE * total
+        found = among(slice(first, last + 1), times, wanted - totals_of(times, before), slack)
         for row in np.flatnonzero(np.isnan(found))[:, None]:
             found[row] = among(slice(None), times[row], wanted[row], slack[row])
         return found
@@ -63,17 +67,31 @@ def weighted_quantile(sample: Sample, values: Floats, weights: Floats, level: fl
     return quantile
 
 
-def replicate(sample: Sample, statistic: Statistic, resamples: int, seed: int) -> Floats:
-    """The statistic of each resample of the facilities. A lone facility gives none."""
-    generator, count = np.random.default_rng(seed), sample.facilities
-    step = max(_CELLS_AT_ONCE // len(sample.drawn), 1)
-    found = [np.empty(0)]
-    for done in range(0, resamples if count > 1 else 0, step):
-        block = min(step, resamples - done)
-        drawn = generator.integers(count, size=(block, count)) + count * np.arange(block)[:, None]
-        times = np.bincount(drawn.ravel(), minlength=block * count).reshape(block, count)
-        found.append(statistic(times.astype(np.float64)))
-    return np.concatenate(found)
+def times_taken(
+    sample: Sample, facilities: Numbering, resamples: int, seed: int
+) -> Iterator[Floats]:
+    """How often each facility of this piece is drawn, a row a resample, some rows at a time.
+
+    Every piece makes all the draws of the seed, and keeps those of its own facilities.
+    """
+    generator, count = np.random.default_rng(seed), facilities.count
+    if sample.facilities == count:
+        step = max(_CELLS_AT_ONCE // len(sample.drawn), 1)
+        for done in range(0, resamples, step):
+            drawn = generator.integers(count, size=(min(step, resamples - done), count))
+            drawn += count * np.arange(len(drawn))[:, None]
+            times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+            yield times.astype(np.float64)
+        return
+    own, is_own = facilities.numbers(sample.facility, sample.position), np.zeros(count, bool)
+    is_own[own] = True
+    for _ in range(resamples):
+        kept = []
+        for done in range(0, count, _DRAWS_AT_ONCE):
+            drawn = generator.integers(count, size=min(_DRAWS_AT_ONCE, count - done))
+            kept.append(drawn[is_own[drawn]])
+        places = own.searchsorted(np.sort(np.concatenate(kept)))
+        yield np.bincount(places, minlength=len(own)).astype(np.float64)[None]
 
 
 def redrawn_rows(sample: Sample, resamples: int, seed: int) -> tuple[Iterator[Ints], float]:

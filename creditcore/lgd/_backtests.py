@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from creditcore._arrays import Floats, checked, number, same_index, same_length, whole
+from creditcore._arrays import Floats, Ints, checked, number, same_index, same_length, whole
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,30 @@ def generalised_auc(predicted: ArrayLike, realised: ArrayLike) -> float:
     A tie in the predictions counts half. This is (1 + Somers' D) / 2, and the AUC when the losses
     take two values. NaN if all losses are equal.
     """
-    from scipy.stats import kendalltau
-
-    def unequal_pairs(values: Floats) -> float:
-        counts = np.unique(values, return_counts=True)[1].astype(np.float64)
-        return float(counts.sum() ** 2 - (counts**2).sum()) / 2
-
     expected, found = _paired(predicted, realised)
-    ranked, comparable = unequal_pairs(expected), unequal_pairs(found)
-    if not (ranked and comparable):
-        return 0.5 if comparable else np.nan
-    return float(1 + kendalltau(expected, found).statistic * np.sqrt(ranked / comparable)) / 2
+    guess, loss = (np.unique(values, return_inverse=True)[1] for values in (expected, found))
+    comparable = _unequal_pairs(loss)
+    if not comparable:
+        return np.nan
+    both = np.sort(guess * len(loss) + loss)
+    tied = _unequal_pairs(both) - _unequal_pairs(guess)
+    return 1 - (_inversions(both % len(loss)) + tied / 2) / comparable
+
+
+def _unequal_pairs(values: Ints) -> float:
+    counts = np.unique(values, return_counts=True)[1].astype(np.float64)
+    return float(counts.sum() ** 2 - (counts**2).sum()) / 2
+
+
+def _inversions(ranks: Ints) -> float:
+    """The pairs of which the earlier is greater, each counted at the first bit that differs."""
+    count = 0
+    for bit in reversed(range(int(ranks.max()).bit_length())):
+        higher, is_set = ranks >> (bit + 1), (ranks >> bit) & 1
+        before = np.cumsum(is_set) - is_set
+        count += int(((before - before[higher.searchsorted(higher)]) * (1 - is_set)).sum())
+        ranks = ranks[np.argsort(ranks >> bit, kind="stable")]
+    return count
 
 
 def stability_index(earlier: ArrayLike, later: ArrayLike, bands: int = 10) -> float:

@@ -8,9 +8,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from creditcore._arrays import Floats, Ints, whole
-from creditcore.lgd._estimators import Estimate, estimate_lgd, tail_of
+from creditcore._pieces import Rows, in_pieces
+from creditcore.lgd._estimators import Estimate, estimate_lgd, estimate_of, tail_of
 from creditcore.lgd._projected import projected_lgd
-from creditcore.lgd._sample import LgdEstimator, Sample, nonempty_sample
+from creditcore.lgd._sample import (
+    LgdEstimator,
+    Sample,
+    Workouts,
+    is_plain,
+    losses_of,
+    nonempty_sample,
+)
 
 Smoothing: TypeAlias = Literal["none", "imputed", "estimate"]
 
@@ -20,7 +28,7 @@ _LARGEST_BLOCK = 2**8  # its pairs are numbered by 16 bits
 
 
 def long_run_lgd(
-    episodes: pd.DataFrame,
+    episodes: Rows,
     estimator: LgdEstimator | None = None,
     confidence: float = 0.9,
     resamples: int = 2000,
@@ -33,7 +41,12 @@ def long_run_lgd(
     """
     if estimator and estimator.incomplete == "projected":
         return projected_lgd(episodes, estimator, confidence)
-    sample = Sample.of(episodes, estimator or LgdEstimator())
+    estimator = estimator or LgdEstimator()
+    if is_plain(estimator):
+        losses = losses_of(Workouts.in_pieces(episodes, estimator), estimator)
+        return estimate_of(losses, estimator.statistic, confidence)
+    episodes = in_pieces(episodes).whole
+    sample = Sample.of(episodes, estimator)
     if not len(sample.lgd):
         return Estimate(np.nan, np.nan, np.nan, 0)
     if len(sample.open_weights):

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from creditcore._arrays import Floats, checked, same_index, same_length
-from creditcore._frames import table
+from creditcore._arrays import Floats, checked, same_index
 from creditcore._no_estimate import NoEstimate
 from creditcore._panel import month_numbers
 from creditcore._values import one_date
+from creditcore.lgd._vintages import Vintages
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,21 +78,17 @@ def recovery_ladder(
     Where the episodes have a `projected_lgd`, its EAD-weighted mean stands beside that.
     """
     same_index(episodes=episodes, recoveries=recoveries)
-    episodes = table("episodes", episodes, ["default_date", "ead"])
-    ead = checked("ead", episodes["ead"], low=1e-300)
-    lengths = np.array([len(months) for months in recoveries], dtype=np.int64)
-    same_length(episodes=ead, recoveries=lengths)
-    values = checked("recoveries", np.concatenate([np.zeros(0), *recoveries]))
+    return ladder_of(Vintages.of(episodes, recoveries), as_of)
+
+
+def ladder_of(vintages: Vintages, as_of: dt.date) -> pd.DataFrame:
     last = int(month_numbers(np.datetime64(one_date("as_of", as_of)) + 1)) - 1
-    back = last - month_numbers(episodes["default_date"])
+    back = last - vintages.month
     size = int(back.max(initial=0)) // 12 + 1
     origin = size - 1 - back // 12
-    episode = np.repeat(np.arange(len(ead)), lengths)
-    paid_back = back[episode] - (np.arange(len(values)) - (np.cumsum(lengths) - lengths)[episode])
-    seen = paid_back >= 0
-    paid = np.zeros((size, size))
-    later = back[episode] // 12 - paid_back // 12
-    np.add.at(paid, (origin[episode][seen], later[seen]), values[seen])
+    vintage, age = np.nonzero(np.arange(vintages.recovered.shape[1]) <= back[:, None])
+    paid, later = np.zeros((size, size)), back[vintage] // 12 - (back[vintage] - age) // 12
+    np.add.at(paid, (origin[vintage], later), vintages.recovered[vintage, age])
     triangle = np.where(np.add.outer(*[np.arange(size)] * 2) < size, paid.cumsum(axis=1), np.nan)
     # Early years in which nothing came back at first would leave the last factors undefined.
     first = int(np.argmax(np.nanmax(triangle, axis=1) > 0))
@@ -102,18 +98,17 @@ def recovery_ladder(
         sums = np.bincount(origin[back >= 0], amounts[back >= 0], size)[first:]
         return np.append(sums, sums.sum())
 
-    exposure = by_year(ead)
+    exposure = by_year(vintages.ead)
     recovered, to_come = (np.append(x, x.sum()) for x in (ladder.latest, ladder.to_come))
-    projected = episodes["projected_lgd"].to_numpy() if "projected_lgd" in episodes else np.nan
     share = 1 / np.where(exposure > 0, exposure, np.nan)
     rows = {
         "year": pd.array([*(1970 + last // 12 - np.arange(size - first)[::-1]), None], "Int64"),
-        "defaults": by_year(np.ones(len(ead))).astype(np.int64),
+        "defaults": by_year(vintages.defaults).astype(np.int64),
         "ead": exposure,
         "recovered": recovered,
         "to_come": to_come,
         "standard_error": np.append(ladder.standard_error, ladder.total_error),
         "lgd": 1 - (recovered + to_come) * share,
-        "projected_lgd": by_year(ead * projected) * share,
+        "projected_lgd": by_year(vintages.projected_loss) * share,
     }
     return pd.DataFrame(rows)[exposure > 0].reset_index(drop=True)

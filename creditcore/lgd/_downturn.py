@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,11 @@ from scipy.special import bdtr
 from creditcore._arrays import Floats, Ints, fraction, number, whole, wholes
 from creditcore._frames import table
 from creditcore._panel import flag, month_numbers
+from creditcore._pieces import Rows, in_pieces
 from creditcore._values import several
 from creditcore.lgd._bootstrap import long_run_lgd
 from creditcore.lgd._estimators import Estimate, tail_of
-from creditcore.lgd._sample import LgdEstimator, Sample, counted
-
-_READ = (
-    *("default_date", "complete", "cured", "ead", "lgd"),
-    *("projected_lgd", "state", "age_months", "finished_at"),
-)
+from creditcore.lgd._sample import LgdEstimator, Sample, Workouts, counted, value_of
 
 
 @dataclass(frozen=True)
@@ -38,16 +34,23 @@ class Downturn:
     worst_years: tuple[int, ...]
 
 
-def yearly_lgd(episodes: pd.DataFrame, estimator: LgdEstimator | None = None) -> pd.DataFrame:
+def yearly_lgd(episodes: Rows, estimator: LgdEstimator | None = None) -> pd.DataFrame:
     """For each year of default: defaults, complete, ead, and the estimator's lgd."""
     estimator = estimator or LgdEstimator()
-    episodes = table("episodes", episodes, ["default_date", "complete", "ead"])
-    episodes = episodes.loc[counted(episodes), episodes.columns.intersection(_READ)]
-    rows = [
-        (year, len(own), int(own["complete"].sum()), own["ead"].sum(), estimator.value(own))
-        for year, own in episodes.groupby(_years(episodes))
-    ]
-    return pd.DataFrame(rows, columns=["year", "defaults", "complete", "ead", "lgd"])
+
+    def dated(given: pd.DataFrame) -> tuple[list[Any], Workouts, Ints]:
+        rows = table("episodes", given, ["default_date", "complete", "ead"])
+        year, workouts, kept = _years(rows), Workouts.of(rows, estimator), counted(rows)
+        columns = year, np.ones(len(year)), rows["complete"].to_numpy(), rows["ead"].to_numpy()
+        return [column[kept] for column in columns], workouts, year[workouts.rows]
+
+    def value(year: int) -> float:
+        return value_of(pieces.map(lambda own: own[1].take(own[2] == year)), estimator)
+
+    pieces = in_pieces(episodes).map(dated)
+    years, (defaults, complete, ead) = pieces.summed_by(lambda own: own[0])
+    counts = {"defaults": defaults.astype(np.int64), "complete": complete.astype(np.int64)}
+    return pd.DataFrame({"year": years, **counts, "ead": ead, "lgd": pieces.each(value, years)})
 
 
 def downturn_lgd(
@@ -74,7 +77,7 @@ def downturn_lgd(
     chosen = wholes("years", several(years))
     if percentile is not None and chosen.size:
         raise ValueError("Give the downturn's years or a percentile, not both.")
-    yearly = yearly_lgd(episodes, estimator).astype({"lgd": float})
+    yearly = yearly_lgd(episodes, estimator)
     long_run = fit(episodes, estimator)
     is_projected = estimator is not None and estimator.incomplete == "projected"
     if percentile is None:
@@ -94,16 +97,17 @@ def downturn_lgd(
         basis, estimate = "observed" if percentile is None else "percentile", observed
     else:
         basis, estimate = "long_run", long_run
-    worst = yearly[yearly["complete"] >= min_defaults].dropna().nlargest(2, "lgd")
-    worst = worst if len(worst) == 2 else worst.iloc[:0]
+    year, lgd = yearly["year"].to_numpy(), yearly["lgd"].to_numpy(np.float64)
+    worst = np.flatnonzero((yearly["complete"].to_numpy() >= min_defaults) & ~np.isnan(lgd))
+    worst = worst[np.argsort(-lgd[worst], kind="stable")][: 2 if len(worst) > 1 else 0]
     return Downturn(
         estimate,
         basis,
         long_run.value,
         observed.value,
         observed.n,
-        float(worst["lgd"].mean()),
-        tuple(sorted(int(year) for year in worst["year"])),
+        float(lgd[worst].mean()) if len(worst) else np.nan,
+        tuple(sorted(year[worst].tolist())),
     )
 
 

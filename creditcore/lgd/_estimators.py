@@ -1,5 +1,6 @@
 """The mean, weighted mean and median of a sample of losses, with their intervals."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtr, stdtrit
 
 from creditcore._arrays import Floats, checked, fraction, same_index, same_length
+from creditcore._pieces import Pieces, Whole
+from creditcore.lgd._ranked import Ranked
 
 Statistic: TypeAlias = Literal["mean", "weighted_mean", "median"]
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
@@ -34,22 +37,72 @@ def estimate_lgd(
     A mean has Student's interval, floored at zero, on Kish's effective size (Σw)² / Σw² and the
     jackknife's standard error. The median's lies between order statistics, for any distribution.
     """
-    losses, weights = sample_of(lgd, ead, statistic)
-    tail, count = tail_of(confidence), len(losses)
+    return estimate_of(Whole(sample_of(lgd, ead, statistic)), statistic, confidence)
+
+
+def estimate_of(
+    sample: Pieces[tuple[Floats, Floats]], statistic: Statistic, confidence: float
+) -> Estimate:
+    """`estimate_lgd`, of losses with their weights. Every figure is NaN if there is none."""
+    tail = tail_of(confidence)
     if statistic == "median":
-        ordered = np.sort(losses)
-        rank = int(np.searchsorted(bdtr(np.arange(count), count, 0.5), tail, "right"))
-        lower, upper = (ordered[rank - 1], ordered[-rank]) if rank else (np.nan, np.nan)
-        return Estimate(float(np.median(ordered)), float(lower), float(upper), count)
-    total = weights.sum()
-    value = float((weights * losses).sum() / total)
-    if np.ptp(losses) == 0 or weights.max() == total:
-        return Estimate(value, np.nan, np.nan, count)
-    moves = weights * (losses - value) / (total - weights)
-    error = np.sqrt((count - 1) * moves.var())
-    freedom = max(total**2 / (weights**2).sum() - 1, 1)
-    margin = float(stdtrit(freedom, 1 - tail) * error)
-    return Estimate(value, max(value - margin, 0.0), value + margin, count)
+        ranked = Ranked.of(sample)
+        count = ranked.count
+        rank = bisect_right(range(count), tail, key=lambda below: bdtr(below, count, 0.5))
+        value, (lower, upper) = sample.together(
+            ranked.median, lambda: ranked.at([rank - 1, count - rank]) if rank else [np.nan] * 2
+        )
+        return Estimate(value, float(lower), float(upper), count)
+    mean = Mean.of(sample)
+    value, total = mean.value, mean.total
+    if not mean.has_spread:
+        return Estimate(value, np.nan, np.nan, mean.count)
+
+    def moved(own: tuple[Floats, Floats]) -> list[float]:
+        moves = own[1] * (own[0] - value) / (total - own[1])
+        return [moves.sum(), (moves**2).sum()]
+
+    first, second = sample.summed(moved) / mean.count
+    error = np.sqrt((mean.count - 1) * (second - first**2))
+    margin = float(stdtrit(max(mean.size - 1, 1), 1 - tail) * error)
+    return Estimate(value, max(value - margin, 0.0), value + margin, mean.count)
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Of values with their weights; NaN of none."""
+
+    value: float
+    count: int
+    total: float
+    """Of the weights."""
+
+    size: float
+    """Kish's effective one."""
+
+    width: float
+    """From the least value to the greatest."""
+
+    heaviest: float
+
+    @classmethod
+    def of(cls, sample: Pieces[tuple[Floats, Floats]]) -> "Mean":
+        def sums(own: tuple[Floats, Floats]) -> list[float]:
+            values, weights = own
+            return [len(values), weights.sum(), (weights * values).sum(), (weights**2).sum()]
+
+        (count, total, weighted, squares), (least, most, heaviest) = sample.together(
+            lambda: sample.summed(sums).tolist(),
+            lambda: sample.highest(lambda own: [x.max(initial=-np.inf) for x in (-own[0], *own)]),
+        )
+        if not count:
+            return cls(np.nan, 0, 0, 0, 0, 0)
+        size = total**2 / squares if squares else np.nan
+        return cls(weighted / total, int(count), total, size, most + least, heaviest)
+
+    @property
+    def has_spread(self) -> bool:
+        return bool(self.width > 0 and self.heaviest < self.total)
 
 
 def sample_of(lgd: ArrayLike, ead: ArrayLike | None, statistic: Statistic) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The regressions from which the models are made. Each design has its intercept first.
 
 The logits' likelihoods are written out, since statsmodels' overflow at the log-odds that a skewed
-driver gives.
+driver gives. So is the beta one, since statsmodels takes longer to import than to fit.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from scipy.special import log_ndtr, log_softmax, logit, ndtr
+from scipy.special import betaln, digamma, expit, log_ndtr, log_softmax, logit, ndtr, zeta
 
 from creditcore._arrays import Floats
 from creditcore._likelihood import Logit, maximise
@@ -84,16 +84,33 @@ def multinomial_logit(design: Floats, classes: Floats) -> Fit:
 
 def beta_regression(design: Floats, lgd: Floats) -> Fit:
     """Ferrari and Cribari-Neto's, with a logit mean, one precision, and expected information."""
-    from statsmodels.othermod.betareg import BetaModel
+    log_odds, log_rest = logit(lgd), np.log1p(-lgd)
 
-    model = BetaModel(lgd, design)
+    def shapes(params: Floats) -> tuple[Floats, Floats, float]:
+        odds, precision = design @ params[:-1], np.exp(params[-1])
+        return expit(odds) * precision, expit(-odds) * precision, precision
+
+    def height(params: Floats) -> Any:
+        a, b, precision = shapes(params)
+        return ((a - 1) * log_odds + (precision - 2) * log_rest - betaln(a, b)).sum()
+
+    def score(params: Floats) -> Any:
+        a, b, precision = shapes(params)
+        gap = log_odds - digamma(a) + digamma(b)
+        last = a * gap + precision * (log_rest - digamma(b) + digamma(precision))
+        return np.append((a * b / precision * gap) @ design, last.sum())
+
+    def hessian(params: Floats) -> Any:
+        a, b, precision = shapes(params)
+        slope, first, second = a * b / precision, zeta(2, a), zeta(2, b)
+        own = design.T * (slope**2 * (first + second)) @ design
+        shared = (slope * (a * first - b * second)) @ design
+        last = (a**2 * first + b**2 * second - precision**2 * zeta(2, precision)).sum()
+        return -np.block([[own, shared[:, None]], [shared, last]])
+
     precision = max(lgd.mean() * (1 - lgd.mean()) / lgd.var() - 1, 0.1)
-    best, covariance = _maximise(
-        model.loglike,
-        model.score,
-        lambda params: model.hessian(params, observed=False),
-        np.append(_start(design, lgd), np.log(precision)),
-    )
+    start = np.append(_start(design, lgd), np.log(precision))
+    best, covariance = _maximise(height, score, hessian, start)
     precision = float(np.exp(best[-1]))
     error = precision * float(np.sqrt(covariance[-1, -1]))
     return Fit(best[:-1], covariance[:-1, :-1], {"precision": (precision, error)})

@@ -12,7 +12,14 @@ from scipy.special import expit, logit, softmax
 from creditcore._arrays import Flags, Floats, checked, number, same_index, same_length
 from creditcore._frames import table
 from creditcore._values import several
-from creditcore.drivers._coding import Driver, fenced, outside, values_of, warn_of_extremes
+from creditcore.drivers._coding import (
+    Driver,
+    as_numbers,
+    fenced,
+    is_usable,
+    outside,
+    warn_of_extremes,
+)
 from creditcore.lgd import _families as families
 from creditcore.lgd._families import NotFitted, Outcome
 from creditcore.lgd._parts import Fitter, Part, Term, constant_part, count_terms, screened
@@ -130,11 +137,12 @@ def fit_lgd_model(
     if len({driver.name for driver in drivers}) < len(drivers):
         raise ValueError("A column is given as two drivers. Copy it under another name.")
 
+    rows = as_numbers(rows, drivers)
     given, drivers = drivers, [fenced(driver, rows) for driver in drivers]
     warn_of_extremes(given, drivers, rows)
     extremes = {d.name: int(outside(d, rows).sum()) for d in drivers if d.within}
     late = any(driver.after_default for driver in drivers)
-    empty = [d for d in drivers if values_of(d, rows).isna().all()]
+    empty = [d for d in drivers if not is_usable(d, rows).any()]
     drivers = [driver for driver in drivers if driver not in empty]
     first = [d for d in drivers if kind in _SINGLE or not d.after_default]
     usable = _usable(rows, first)
@@ -166,7 +174,7 @@ def fit_lgd_model(
 def _usable(rows: pd.DataFrame, drivers: Sequence[Driver]) -> Flags:
     usable = np.ones(len(rows), dtype=bool)
     for driver in drivers:
-        usable &= values_of(driver, rows).notna().to_numpy()
+        usable &= is_usable(driver, rows)
     return usable
 
 

@@ -112,7 +112,7 @@ def screened(
     dropped = {}
     for driver in drivers:
         values = values_of(driver, rows)
-        if values.nunique() < 2:
+        if len(pd.factorize(values)[1]) < 2:
             dropped[driver] = ("constant", np.nan)
             continue
         coding = Coding.of(driver, values)

@@ -10,6 +10,7 @@ from creditcore._arrays import Floats, checked, same_index, same_length, wholes
 from creditcore._frames import table
 from creditcore._panel import NEVER, month_numbers
 from creditcore._values import one_date
+from creditcore.lgd._vintages import Vintages
 
 
 def monthly_recoveries(episodes: pd.DataFrame, flows: pd.DataFrame) -> list[Floats]:
@@ -52,33 +53,28 @@ def recovery_curve(
     """
     same_index(episodes=episodes, recoveries=recoveries)
     episodes = table("episodes", episodes, ["default_date", "ead", "cured"])
-    ead = checked("ead", episodes["ead"], low=1e-300)
-    lengths = np.array([len(months) for months in recoveries], dtype=np.int64)
-    same_length(episodes=ead, recoveries=lengths.astype(np.float64))
-    values = checked("recoveries", np.concatenate([np.zeros(0), *recoveries]))
-    episode = np.repeat(np.arange(len(ead)), lengths)
-    month = np.arange(len(values)) - (np.cumsum(lengths) - lengths)[episode]
+    return curve_of(Vintages.of(episodes, recoveries), as_of)
+
+
+def curve_of(vintages: Vintages, as_of: dt.date) -> pd.DataFrame:
     running = month_numbers(np.datetime64(one_date("as_of", as_of)) + 1)
-    seen = np.maximum(running - month_numbers(episodes["default_date"]), 0)
-    span = int(np.minimum(lengths, seen).max(initial=0))
+    seen = np.maximum(running - vintages.month, 0)
+    span = int(np.minimum(vintages.length, seen).max(initial=0))
+    is_seen = np.arange(span) < seen[:, None]
 
-    def observed(weights: Floats) -> Floats:
-        ending = np.bincount(np.minimum(seen, span), weights, span + 1)
-        return np.cumsum(ending[::-1], dtype=np.float64)[::-1][1:]
+    def observed(amounts: Floats) -> Floats:
+        return np.asarray((amounts * is_seen).sum(axis=0))
 
-    def share(chosen: ArrayLike) -> Floats:
-        rows = np.asarray(chosen, dtype=bool) & (month < seen[episode])
-        return np.bincount(month[rows], values[rows], span) / observed(ead)
-
-    recovery = share(True)
+    ead = observed(vintages.ead[:, None])
+    recovery = observed(vintages.recovered[:, :span]) / ead
     return pd.DataFrame(
         {
             "months_since_default": np.arange(span),
-            "episodes": observed(np.ones(len(ead))).astype(np.int64),
-            "ead": observed(ead),
+            "episodes": observed(vintages.defaults[:, None]).astype(np.int64),
+            "ead": ead,
             "recovery": recovery,
             "cumulative": np.cumsum(recovery),
-            "from_cures": np.cumsum(share(episodes["cured"].to_numpy()[episode])),
+            "from_cures": np.cumsum(observed(vintages.from_cures[:, :span]) / ead),
         }
     )
 

@@ -10,7 +10,9 @@ from scipy.special import ndtri
 from creditcore._arrays import Flags, Floats, Ints, checked, number, settle
 from creditcore._frames import table
 from creditcore._panel import flag
-from creditcore.lgd._estimators import STATISTICS, Estimate, Statistic
+from creditcore._pieces import Pieces, Rows, Whole, in_pieces
+from creditcore.lgd._estimators import STATISTICS, Estimate, Mean, Statistic
+from creditcore.lgd._ranked import Ranked, handed_on
 from creditcore.ratings import Rate, observed_share
 
 
@@ -52,9 +54,81 @@ class LgdEstimator:
         sd = None if self.sd is None else number("sd", self.sd, low=0)
         settle(self, beta=number("beta", self.beta, low=0), sd=sd)
 
-    def value(self, episodes: pd.DataFrame) -> float:
+    def value(self, episodes: Rows) -> float:
         """The estimate; NaN if there is no complete workout to take it from."""
-        return Sample.of(episodes, self).value
+        return value_of(Workouts.in_pieces(episodes, self), self)
+
+
+def is_plain(estimator: LgdEstimator) -> bool:
+    """Whether it imputes nothing and sets no cures apart. Only then may episodes lie in pieces."""
+    return estimator.incomplete in ("ignore", "projected") and estimator.cures == "together"
+
+
+@dataclass(frozen=True)
+class Workouts:
+    """The checked figures of the episodes that an estimator uses."""
+
+    rows: Ints
+    complete: Flags
+    cured: Flags
+    lgd: Floats
+    weights: Floats
+    age: Floats
+    cut_short: Flags
+    """With `age`, what a median of projections needs."""
+
+    @classmethod
+    def in_pieces(cls, episodes: Rows, estimator: LgdEstimator) -> Pieces["Workouts"]:
+        return in_pieces(episodes).map(lambda rows: cls.of(rows, estimator))
+
+    @classmethod
+    def of(cls, episodes: pd.DataFrame, estimator: LgdEstimator) -> "Workouts":
+        weighted, apart = estimator.statistic == "weighted_mean", estimator.cures == "separate"
+        filled = [*["ead"] * weighted, *["cured"] * apart]
+        if estimator.incomplete == "projected":
+            lgd = _projected(episodes)
+            episodes, complete = table("episodes", episodes, filled), ~np.isnan(lgd)
+        else:
+            episodes = table("episodes", episodes, ["complete", *filled], ["lgd"])
+            lgd, complete = _column(episodes, "lgd"), flag(episodes, "complete")
+        used = counted(episodes) & (complete | (estimator.incomplete in ("scaled", "random")))
+        lgd, weights = checked("lgd", np.where(used & complete, lgd, 0), low=0), np.ones(len(lgd))
+        if weighted:
+            weights = checked("ead", np.where(used, _column(episodes, "ead"), 1), low=1e-300)
+        rows, cured = np.flatnonzero(used), flag(episodes, "cured") & apart
+        age, cut_short = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+        if _hands_on(estimator) and rows.size:
+            own = episodes if used.all() else episodes[used]
+            own = table("projections", own, ["state", "age_months"], ["finished_at"])
+            age = np.fmin(_column(own, "age_months"), _column(own, "finished_at"))
+            cut_short = own["state"].to_numpy() != "finished"
+        return cls(rows, complete[rows], cured[rows], lgd[rows], weights[rows], age, cut_short)
+
+    def take(self, chosen: Flags) -> "Workouts":
+        return Workouts(*(values[chosen] for values in vars(self).values()))
+
+
+def _hands_on(estimator: LgdEstimator) -> bool:
+    return estimator.incomplete == "projected" and estimator.statistic == "median"
+
+
+def _handed(workouts: Pieces[Workouts]) -> Pieces[tuple[Floats, Floats]]:
+    weigh = handed_on(workouts.map(lambda own: (own.age, own.cut_short)))
+    return workouts.map(lambda own: (own.lgd, weigh(own.age, own.cut_short)))
+
+
+def losses_of(workouts: Pieces[Workouts], estimator: LgdEstimator) -> Pieces[tuple[Floats, Floats]]:
+    """The losses and their weights, under an estimator that `is_plain`."""
+    if _hands_on(estimator):
+        return _handed(workouts)
+    return workouts.map(lambda own: (own.lgd, own.weights))
+
+
+def value_of(workouts: Pieces[Workouts], estimator: LgdEstimator) -> float:
+    if not is_plain(estimator):
+        return Sample.among(workouts.whole, estimator).value
+    losses = losses_of(workouts, estimator)
+    return Ranked.of(losses).median() if estimator.statistic == "median" else Mean.of(losses).value
 
 
 @dataclass(frozen=True)
@@ -72,41 +146,30 @@ class Sample:
 
     @classmethod
     def of(cls, episodes: pd.DataFrame, estimator: LgdEstimator) -> "Sample":
-        weighted, apart = estimator.statistic == "weighted_mean", estimator.cures == "separate"
-        is_projected = estimator.incomplete == "projected"
-        if is_projected:
-            episodes = as_finished(episodes)
-        filled = ["complete", *["ead"] * weighted, *["cured"] * apart]
-        episodes = table("episodes", episodes, filled, ["lgd"])
-        complete = flag(episodes, "complete")
-        used = counted(episodes) & (complete | (estimator.incomplete in ("scaled", "random")))
-        lgd = checked("lgd", _where(episodes, "lgd", used & complete, 0), low=0)
-        weights = np.ones(len(episodes))
-        if weighted:
-            weights = checked("ead", _where(episodes, "ead", used, 1), low=1e-300)
-        cured = used & flag(episodes, "cured") & apart
-        no_cure = Rate(1.0, 1.0, 1.0, int(used.sum()))
-        if (used & ~cured).any() and apart:
-            no_cure = observed_share(int((used & ~cured).sum()), int(used.sum()))
+        return cls.among(Workouts.of(episodes, estimator), estimator)
+
+    @classmethod
+    def among(cls, workouts: Workouts, estimator: LgdEstimator) -> "Sample":
+        lgd, weights, cured = workouts.lgd, workouts.weights, workouts.cured
+        no_cure = Rate(1.0, 1.0, 1.0, len(lgd))
+        if estimator.cures == "separate" and not cured.all():
+            no_cure = observed_share(int((~cured).sum()), len(lgd))
         else:
-            cured[:] = False
-        rows = np.flatnonzero(used & complete & ~cured)
+            cured = np.zeros(len(lgd), dtype=bool)
+        rows = np.flatnonzero(workouts.complete & ~cured)
         rows = rows[np.lexsort((weights[rows], lgd[rows]))]
-        if is_projected and estimator.statistic == "median" and rows.size:
-            handed = np.zeros(len(episodes))
-            handed[used] = _handed_on(episodes[used])
+        if _hands_on(estimator) and rows.size:
+            handed = _handed(Whole(workouts)).whole[1]
             no_cure = replace(no_cure, value=handed[rows].sum() / handed.sum())
-            # Evenly spaced quantiles, as many as Kish's effective size, weigh the same again.
-            count = max(round(handed[rows].sum() ** 2 / max((handed[rows] ** 2).sum(), 1)), 1)
-            marks = (np.arange(count) + 0.5) / count * handed[rows].sum()
-            rows = rows[np.searchsorted(np.cumsum(handed[rows]), marks)]
+            ranked, running = Ranked.of(Whole((lgd[rows], handed[rows]))), np.cumsum(handed[rows])
+            rows = rows.repeat(ranked.repeats(np.append(0, running))) if ranked.count else rows[:1]
         return cls(
             estimator,
-            rows,
+            workouts.rows[rows],
             lgd[rows],
             weights[rows],
-            np.sort(weights[used & ~complete]),
-            np.flatnonzero(cured),
+            np.sort(weights[~workouts.complete]),
+            workouts.rows[cured],
             float(lgd[cured].mean()) if cured.any() else 0.0,
             no_cure,
         )
@@ -182,28 +245,19 @@ class Sample:
 
 def as_finished(projections: pd.DataFrame) -> pd.DataFrame:
     """Each episode that has a projection as a complete workout, with that for its `lgd`."""
+    lgd = _projected(projections)
+    return table("projections", projections).assign(
+        projected_lgd=lgd, lgd=lgd, complete=~np.isnan(lgd)
+    )
+
+
+def _projected(projections: pd.DataFrame) -> Floats:
     projections = table("projections", projections, present=["projected_lgd"])
-    lgd = checked("projected_lgd", projections["projected_lgd"], low=0, blank=True)
-    return projections.assign(lgd=lgd, complete=~np.isnan(lgd))
+    return checked("projected_lgd", projections["projected_lgd"], low=0, blank=True)
 
 
-def _handed_on(projections: pd.DataFrame) -> Floats:
-    """1 / the chance of being seen to the end, for finished workouts and any that outlast them."""
-    rows = table("projections", projections, ["state", "age_months"], ["finished_at"])
-    age = rows["age_months"].to_numpy(np.float64)
-    age = np.fmin(age, rows["finished_at"].to_numpy(np.float64, na_value=np.nan))
-    cut_short = rows["state"].to_numpy() != "finished"
-    order = np.lexsort((cut_short, age))
-    older = np.arange(len(age))[::-1]
-    passes = cut_short[order] & (age[order] < age[~cut_short].max(initial=-1))
-    weights = np.empty(len(age))
-    weights[order] = np.cumprod(1 + passes / np.maximum(older, 1)) * ~passes
-    return weights
-
-
-def _where(episodes: pd.DataFrame, column: str, used: Flags, otherwise: float) -> Floats:
-    """A column that only the `used` rows need fill."""
-    return np.where(used, episodes[column].to_numpy(np.float64, na_value=np.nan), otherwise)
+def _column(episodes: pd.DataFrame, name: str) -> Floats:
+    return np.asarray(episodes[name].to_numpy(np.float64, na_value=np.nan))
 
 
 def centred(estimator: LgdEstimator | None) -> LgdEstimator:

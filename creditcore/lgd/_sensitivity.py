@@ -44,18 +44,21 @@ def lgd_sensitivity(
     if other := [n for n, v in vars(terms).items() if n not in _TERMS and v != vars(altered)[n]]:
         raise ValueError(f"LGD is not linear in {other[0]}. Call workout_lgd again for that.")
     episodes = table("episodes", episodes)
-    episodes = table("episodes", episodes[counted(episodes)], ["lgd_raw", *_PARTS])
+    kept = counted(episodes)
+    episodes = table("episodes", episodes if kept.all() else episodes[kept], ["lgd_raw", *_PARTS])
     sample = nonempty_sample(episodes, centred(estimator))
     shares = np.zeros(len(episodes))
     shares[sample.rows] = sample.no_cure.value * sample.shares()
     shares[sample.cure_rows] = 1 / sample.no_cure.n
 
     before, after = (np.array([getattr(t, name) for name in _TERMS]) for t in (terms, altered))
-    parts = episodes[list(_PARTS)].to_numpy(dtype=np.float64) * [-1, 1, 1]
+    parts = np.transpose([episodes[name].to_numpy(np.float64) for name in _PARTS]) * [-1, 1, 1]
     raw = episodes["lgd_raw"].to_numpy(dtype=np.float64)
     slopes = (shares * (raw > 0)) @ parts
     moved = raw + parts @ (after - before)
     crossed = ((raw > 0) & (moved < 0)) | ((raw <= 0) & (moved > 0))
+    recomputed = episodes.copy(deep=False)
+    recomputed["lgd"] = np.maximum(moved, 0)
     intercept = sample.value - float(slopes @ before)
     return Sensitivity(
         intercept=intercept,
@@ -63,6 +66,6 @@ def lgd_sensitivity(
         legal_cost_slope=float(slopes[1]),
         foreclosure_cost_slope=float(slopes[2]),
         linear=intercept + float(slopes @ after),
-        recomputed=sample.estimator.value(episodes.assign(lgd=np.maximum(moved, 0))),
+        recomputed=sample.estimator.value(recomputed),
         crossed=int(crossed[np.concatenate([sample.rows, sample.cure_rows])].sum()),
     )

@@ -27,7 +27,7 @@ from creditcore._no_estimate import NoEstimate
 from creditcore._panel import codes, identity
 from creditcore._values import flags, several
 from creditcore.drivers import Driver
-from creditcore.drivers._coding import fenced, outside, warn_of_extremes
+from creditcore.drivers._coding import as_numbers, fenced, outside, warn_of_extremes
 from creditcore.drivers._design import Design, require_distinct
 from creditcore.drivers._extremes import centre_and_scale
 from creditcore.ratings._backtests import auc
@@ -140,6 +140,7 @@ def fit_scorecard(
     weight = np.ones(len(rows)) if weights is None else checked("weights", weights, low=0)
     same_length(rows=np.empty(len(rows)), defaulted=outcome, weights=weight)
     terms = months, scale or PointScale(), number("defaults_per_term", defaults_per_term, low=0)
+    rows = as_numbers(rows, drivers)
     usual = [fenced(driver, rows) for driver in drivers]
     fit = _fit(rows, outcome, weight, usual, *terms)
     if usual == drivers:

@@ -4,62 +4,125 @@ from __future__ import annotations
 
 import pickle
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from creditcore._pieces import Rows
 from creditlake.lake.declarations import POOLED, Table
+from creditlake.runtime import pieces
 from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.tables import WARNINGS
-from creditlake.runtime.udfs import Cell, Findings, as_pandas, stack
+from creditlake.runtime.udfs import Cell, Findings, stack
+
+_CELL = ["bank_id", "segment"]
+_LARGE_AT_ONCE = 4
+
+Estimator = Callable[[Cell, Rows], Findings]
 
 
 def by_cell(
     run: Run[RunSettings],
     frame: DataFrame,
     order_by: Sequence[str],
-    estimate: Callable[[Cell, pd.DataFrame], Findings],
+    estimate: Estimator,
+    split: pieces.Split | None = None,
 ) -> defaultdict[Table, pd.DataFrame]:
-    """Run `estimate` on executors for each bank and segment, and for each pool of them.
+    """Run `estimate` for each bank and segment, and for each pool of them.
 
     It gets the cell's rows sorted by `order_by`, so that seeded draws repeat, and returns a few
     rows for any number of tables. They come to the driver with `bank_id` and `segment` added;
     those for `WARNINGS` (`code`, `message`) are issued. Cells with the very same rows, such as a
     lone bank and its pool, are estimated once, under the more specific name.
+
+    A cell goes whole to one task. Given a `split`, a large one stays on the executors in `Pieces`,
+    and `estimate` runs on the driver with their tallies.
     """
+    counts = {Cell(row[0], row[1]): row[2] for row in frame.groupBy(*_CELL).count().collect()}
+    members = defaultdict(list)
+    for own in counts:
+        for bank, segment in ((b, s) for b in (own.bank_id, POOLED) for s in (own.segment, POOLED)):
+            members[Cell(bank, segment)].append(own)
+    names = {cell: _narrowest(members[cell]) for cell in sorted(members, key=_in_order)}
+    sizes = {cell: sum(counts[own] for own in members[cell]) for cell in names.values()}
+    large = [cell for cell in sizes if split and sizes[cell] > pieces.ROWS_PER_PIECE]
+    small = {cell: members[cell] for cell in sizes if cell not in large}
+
+    each_whole = partial(_each_whole, run, frame, order_by, estimate, small)
+    if not (split and large):
+        return _gathered(run, names, each_whole())
+    rows = split.prepared(run, frame)
+
+    def spread(cell: Cell) -> Findings:
+        work = partial(estimate, cell)
+        return pieces.over_tasks(run, _of(rows, cell), sizes[cell], split, order_by, work)
+
+    def in_turn(lane: int) -> dict[Cell, Findings]:
+        return {cell: spread(cell) for cell in large[lane::_LARGE_AT_ONCE]}
+
+    with run.meanwhile(*(partial(in_turn, lane) for lane in range(_LARGE_AT_ONCE))) as lanes:
+        findings = each_whole()
+    for lane in lanes:
+        findings |= lane.result()
+    return _gathered(run, names, findings)
+
+
+def _in_order(cell: Cell) -> tuple[str, str]:
+    return cell.bank_id, cell.segment
+
+
+def _narrowest(members: Sequence[Cell]) -> Cell:
+    banks, segments = (set(names) for names in zip(*map(_in_order, members), strict=True))
+    return Cell(*(names.pop() if len(names) == 1 else POOLED for names in (banks, segments)))
+
+
+def _of(rows: DataFrame, cell: Cell) -> DataFrame:
+    for column, name in zip(_CELL, _in_order(cell), strict=True):
+        rows = rows if name == POOLED else rows.where(F.col(column) == name)
+    return rows
+
+
+def _each_whole(
+    run: Run[RunSettings],
+    frame: DataFrame,
+    order_by: Sequence[str],
+    estimate: Estimator,
+    members: Mapping[Cell, Sequence[Cell]],
+) -> dict[Cell, Findings]:
+    if not (cells := list(members)):
+        return {}
 
     def call(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
-        cell = Cell(*(name.as_py() for name in key))
-        rows = as_pandas(group.drop_columns(["_bank", "_segment"]))
-        banks, segments = rows["bank_id"].unique(), rows["segment"].unique()
-        narrowest = Cell(*(names[0] if len(names) == 1 else POOLED for names in (banks, segments)))
-        found = None
-        if cell == narrowest:
-            rows = rows.sort_values(list(order_by), ignore_index=True)
-            found = dict(estimate(cell, rows))
-        return pa.table({"found": [pickle.dumps((cell, narrowest, found))]})
+        cell = cells[key[0].as_py()]
+        found = dict(estimate(cell, pieces.in_order(group.drop_columns("_cell"), order_by)))
+        return pa.table({"found": [pickle.dumps((cell, found))]})
 
-    cells = frame.select("*", _own_and_pool("bank_id", "_bank"))
-    cells = cells.select("*", _own_and_pool("segment", "_segment"))
-    grouped = cells.repartition(2 * run.cores, "_bank", "_segment").groupBy("_bank", "_segment")
-    answers = [pickle.loads(row[0]) for row in grouped.applyInArrow(call, "found binary").collect()]
-    findings = {cell: found for cell, _, found in answers}
+    places = [vars(own) | {"_cell": n} for n, cell in enumerate(cells) for own in members[cell]]
+    numbers = run.small_frame(places, "bank_id string, segment string, _cell long")
+    rows = frame.join(F.broadcast(numbers), _CELL, "inner").repartition(2 * run.cores, "_cell")
+    answers = rows.groupBy("_cell").applyInArrow(call, "found binary").collect()
+    return dict(pickle.loads(row[0]) for row in answers)
+
+
+def _gathered(
+    run: Run[RunSettings], names: Mapping[Cell, Cell], findings: Mapping[Cell, Findings]
+) -> defaultdict[Table, pd.DataFrame]:
     parts = defaultdict(list)
-    for cell, narrowest, _ in sorted(answers, key=lambda a: (a[0].bank_id, a[0].segment)):
+    for cell, narrowest in names.items():
         for table, rows in findings[narrowest].items():
             if table != WARNINGS and not rows.empty:
-                parts[table].append(rows.assign(bank_id=cell.bank_id, segment=cell.segment))
+                parts[table].append((cell, rows))
             elif cell == narrowest:
                 for row in rows.itertuples():
                     run.warn(row.code, row.message, cell.bank_id, cell.segment)
-    stacked = {table: stack(rows) for table, rows in parts.items()}
-    return defaultdict(pd.DataFrame, stacked)
-
-
-def _own_and_pool(column: str, alias: str) -> Column:
-    return F.explode(F.array(column, F.lit(POOLED))).alias(alias)
+    found = defaultdict[Table, pd.DataFrame](pd.DataFrame)
+    for table, own in parts.items():
+        found[table] = stack([rows for _, rows in own])
+        found[table][_CELL] = [_in_order(cell) for cell, rows in own for _ in range(len(rows))]
+    return found

@@ -11,7 +11,7 @@ from creditlake.pipeline.parameters.cells import cells
 from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
 from creditlake.pipeline.parameters.leq.outcomes import warn_of_weak_estimates, without_observations
 from creditlake.pipeline.parameters.leq.scoring import score_live_book
-from creditlake.pipeline.parameters.risk_drivers import columns_of, with_drivers
+from creditlake.pipeline.parameters.risk_drivers import FACILITY, columns_of, with_drivers
 from creditlake.pipeline.parameters.selection import Estimates
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.parameters.tables import leq as tables
@@ -19,6 +19,7 @@ from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS
 from creditlake.pipeline.realised.tables.drawings import LEQ_OBSERVATIONS
 from creditlake.runtime.cells import by_cell
+from creditlake.runtime.pieces import Split
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import Findings, stack
 
@@ -55,9 +56,10 @@ def estimate(run: Run[Settings]) -> Estimates:
 
 
 def _estimate_cells(run: Run[Settings], plan: Plan) -> Findings:
-    rows = run.read(LEQ_OBSERVATIONS).drop("observed_facility_id", "lines")
+    rows = run.read(LEQ_OBSERVATIONS).drop("observed_facility_id", "lines", "ccf")
     if plan.settings.uses_drivers:
         columns = columns_of(plan.settings.drivers)
         rows = with_drivers(run, rows, columns, F.col("reference_date"), "parameters.leq.drivers")
     order = ["bank_id", *LEQ_OBSERVATIONS.key]
-    return by_cell(run, rows, order, partial(estimate_cell, plan))
+    split = Split(["bank_id", "obligor_id"], ranked_by=FACILITY) if plan.spreads else None
+    return by_cell(run, rows, order, partial(estimate_cell, plan), split)

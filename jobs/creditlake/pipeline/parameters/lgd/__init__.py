@@ -15,6 +15,7 @@ from creditlake.pipeline.parameters.tables import lgd as tables
 from creditlake.pipeline.parameters.tables.estimates import PARAMETERS
 from creditlake.pipeline.realised.tables.defaults import EPISODES
 from creditlake.runtime.cells import by_cell
+from creditlake.runtime.pieces import Split
 from creditlake.runtime.run import Run
 
 OUTPUTS = (
@@ -29,7 +30,7 @@ OUTPUTS = (
     tables.LGD_BACKTESTS,
 )
 
-# Each episode goes to four cells, so what no estimator reads stays behind.
+# Each episode goes to up to four cells, so what no estimator reads stays behind.
 _UNUSED = (
     *("excluded", "end_date", "flows_until", "registered", "cure_balance", "interest_rate"),
     *("discounting", "discount_rate", "recovery_share", "cost_share"),
@@ -44,7 +45,7 @@ def estimate(run: Run[Settings]) -> Estimates:
     is_old = are_projected and conf.is_superseded("parameters.lgd.incomplete.treatment")
     if is_old or settings.is_projected:
         episodes = with_projections(run, episodes)
-    if settings.score_with:
+    if settings.drivers or settings.score_with:
         episodes = run.keep(episodes)
     estimator = CellEstimator(
         settings,
@@ -53,7 +54,8 @@ def estimate(run: Run[Settings]) -> Estimates:
         assumed=frozenset(name for name, own in conf.assumptions.items() if own.lgd is not None),
         compares_editions=is_old,
     )
-    found = by_cell(run, episodes, ["bank_id", "facility_id", "default_date"], estimator)
+    split = Split(["bank_id", "obligor_id"]) if estimator.spreads else None
+    found = by_cell(run, episodes, ["bank_id", "facility_id", "default_date"], estimator, split)
     for table in OUTPUTS:
         if table in found:
             run.write(table, found[table].reindex(columns=table.names))

@@ -1,11 +1,13 @@
-"""All that is estimated from the episodes of one cell, in pandas."""
+"""All that is estimated from the episodes of one cell, which may lie in pieces."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from creditcore._pieces import Pieces, Rows, in_pieces, mean_of
 from creditcore.lgd import as_finished, non_cure_rates, yearly_lgd
+from creditcore.lgd._sample import is_plain
 from creditlake.lake.declarations import POOLED
 from creditlake.pipeline.parameters.lgd.backtests import backtest
 from creditlake.pipeline.parameters.lgd.estimates import point_estimates
@@ -30,35 +32,53 @@ class CellEstimator:
 
     compares_editions: bool = False
 
-    def __call__(self, cell: Cell, episodes: pd.DataFrame) -> Findings:
+    @property
+    def spreads(self) -> bool:
+        """Whether the episodes may lie in pieces."""
         settings = self.settings
-        warnings = self._open_workouts(episodes)
-        found = dict(point_estimates(episodes, settings, warnings))
-        found[tables.LGD_BY_YEAR] = yearly_lgd(episodes, settings.estimator())
-        found[tables.NON_CURE_RATES] = pd.concat(
-            non_cure_rates(episodes, months or None).assign(window_months=months)
-            for months in sorted({0, *settings.non_cure_windows})
+        is_asked = settings.models or settings.backtest or settings.downturn or self._is_studied
+        return is_plain(settings.estimator()) and settings.interval == "formula" and not is_asked
+
+    @property
+    def _is_studied(self) -> bool:
+        own = self.settings.uncertainty
+        return bool(own.methods or own.delete_k or own.add_k or self.settings.sensitivity)
+
+    def __call__(self, cell: Cell, rows: Rows) -> Findings:
+        settings, episodes, doubts = self.settings, in_pieces(rows), dict[str, str]()
+        windows = sorted({0, *settings.non_cure_windows})
+        warnings, found, yearly, non_cures, newer = episodes.together(
+            lambda: self._open_workouts(episodes),
+            lambda: dict(point_estimates(episodes, settings, doubts)),
+            lambda: yearly_lgd(episodes, settings.estimator()),
+            lambda: episodes.each(lambda months: non_cure_rates(episodes, months or None), windows),
+            lambda: self._newer(episodes) if self.compares_editions else {},
         )
-        if pd.notna(settings.estimator().value(episodes)):
-            found[tables.LGD_UNCERTAINTY] = uncertainty(episodes, settings)
-            found[tables.LGD_SENSITIVITY] = sensitivity(episodes, settings, self.policy)
-        if self.compares_editions:
-            warnings |= self._newer(episodes)
+        warnings |= doubts | newer
+        found[tables.LGD_BY_YEAR] = yearly
+        found[tables.NON_CURE_RATES] = pd.concat(
+            rates.assign(window_months=months)
+            for months, rates in zip(windows, non_cures, strict=True)
+        )
+        if self._is_studied and pd.notna(settings.estimator().value(episodes)):
+            found[tables.LGD_UNCERTAINTY] = uncertainty(episodes.whole, settings)
+            found[tables.LGD_SENSITIVITY] = sensitivity(episodes.whole, settings, self.policy)
         if settings.models:
-            losses = as_finished(episodes) if settings.is_projected else episodes
+            losses = as_finished(episodes.whole) if settings.is_projected else episodes.whole
             found |= fit_models(losses, settings, found[PARAMETERS], warnings)
         if settings.backtest:
-            found[tables.LGD_BACKTESTS] = backtest(episodes, settings, self.as_of)
+            found[tables.LGD_BACKTESTS] = backtest(episodes.whole, settings, self.as_of)
         # A pool would repeat what its members say.
         if POOLED not in (cell.bank_id, cell.segment) and cell.segment not in self.assumed:
             found[WARNINGS] = pd.DataFrame(list(warnings.items()), columns=["code", "message"])
-        return found
+        return found  # type: ignore[no-any-return]
 
-    def _open_workouts(self, episodes: pd.DataFrame) -> dict[str, str]:
+    def _open_workouts(self, episodes: Pieces[pd.DataFrame]) -> dict[str, str]:
         if self.settings.is_projected:
             return self._borrowed(episodes)
-        count, incomplete = int((~episodes["complete"]).sum()), self.settings.incomplete
-        if count <= incomplete.warn_share * len(episodes):
+        count, size = episodes.summed(lambda own: [(~own["complete"]).sum(), len(own)]).astype(int)
+        incomplete = self.settings.incomplete
+        if count <= incomplete.warn_share * size:
             return {}
         remedy = (
             "Project or impute them under parameters.lgd.incomplete"
@@ -66,27 +86,30 @@ class CellEstimator:
             else f"The estimate leans on incomplete.beta, now {incomplete.beta:g}. Check that"
         )
         return {
-            "many_open_workouts": f"{count:,} of {len(episodes):,} workouts are still open, and "
+            "many_open_workouts": f"{count:,} of {size:,} workouts are still open, and "
             "quick ones tend to lose less and cure more. "
             f"{remedy}, or set the segment's lgd under `assumptions`."
         }
 
-    def _borrowed(self, episodes: pd.DataFrame) -> dict[str, str]:
-        if not (points := 100 * episodes["from_pool"].mean()) > 2.5:
+    def _borrowed(self, episodes: Pieces[pd.DataFrame]) -> dict[str, str]:
+        if not (points := 100 * mean_of(episodes, lambda own: own["from_pool"])) > 2.5:
             return {}
         return {
             "leans_on_pool": f"The bank has few old workouts, so {points:.1f} points of the "
             "recoveries in its LGD rest on other banks'. `workout_development` shows at which ages."
         }
 
-    def _newer(self, episodes: pd.DataFrame) -> dict[str, str]:
-        estimator, complete = self.settings.estimator(), episodes[episodes["complete"]]
+    def _newer(self, episodes: Pieces[pd.DataFrame]) -> dict[str, str]:
+        estimator = self.settings.estimator()
         pairs = {
             "LGD": (
                 estimator.value(episodes),
                 replace(estimator, incomplete="projected").value(episodes),
             ),
-            "cure rate": (complete["cured"].mean(), episodes["cure_chance"].mean()),
+            "cure rate": (
+                mean_of(episodes, lambda own: own["cured"][own["complete"]]),
+                mean_of(episodes, lambda own: own["cure_chance"]),
+            ),
         }
         old, new = pairs["LGD"]
         if pd.notna(old) and pd.isna(new):

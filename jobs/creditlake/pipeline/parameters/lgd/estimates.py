@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from creditcore._pieces import Pieces, Rows, in_pieces
 from creditcore.lgd import (
     STATISTICS,
     Downturn,
@@ -26,15 +27,16 @@ from creditlake.runtime.udfs import Findings
 
 
 def point_estimates(
-    episodes: pd.DataFrame, settings: LgdEstimation, warnings: dict[str, str]
+    episodes: Pieces[pd.DataFrame], settings: LgdEstimation, warnings: dict[str, str]
 ) -> Findings:
     estimator, found = settings.estimator(), {}
-    methods: dict[str, dict[str, Any]] = {
-        name: asdict(_fit(settings, 0.9, episodes, episodes, replace(estimator, statistic=name)))
-        for name in STATISTICS
-    }
+    fits = episodes.each(
+        lambda name: _fit(settings, 0.9, episodes, episodes, replace(estimator, statistic=name)),
+        STATISTICS,
+    )
+    methods: dict[str, dict[str, Any]] = dict(zip(STATISTICS, map(asdict, fits), strict=True))
     if settings.downturn and pd.notna(methods[settings.method]["value"]):
-        downturn = _downturn(episodes, settings, settings.downturn, 0.9)
+        downturn = _downturn(episodes.whole, settings, settings.downturn, 0.9)
         methods["downturn"] = asdict(downturn.estimate)
         years = ", ".join(map(str, downturn.worst_years)) or None
         row = vars(downturn) | {"value": downturn.estimate.value, "worst_years": years}
@@ -43,7 +45,9 @@ def point_estimates(
         two_sided = 2 * settings.margin.confidence - 1
         bases = {"long_run": _fit(settings, two_sided, episodes, episodes, estimator)}
         if settings.downturn:
-            bases["downturn"] = _downturn(episodes, settings, settings.downturn, two_sided).estimate
+            bases["downturn"] = _downturn(
+                episodes.whole, settings, settings.downturn, two_sided
+            ).estimate
         judged, margins = settings.margin.model_dump(include={"data", "method"}), []
         for basis, estimate in bases.items():
             margin = margin_of_conservatism(estimate, **judged)
@@ -61,8 +65,9 @@ def point_estimates(
         for name, figures in methods.items()
     ]
     cures = {"projected": asdict(projected_cure_rate(episodes))} if settings.is_projected else {}
-    if complete := int(episodes["complete"].sum()):
-        cures["observed"] = asdict(observed_share(int(episodes["cured"].sum()), complete))
+    cured, complete = episodes.summed(lambda own: [own["cured"].sum(), own["complete"].sum()])
+    if complete:
+        cures["observed"] = asdict(observed_share(int(cured), int(complete)))
     rows += [
         {"parameter": "cure_rate", "method": name, "selected": place == 0} | figures
         for place, (name, figures) in enumerate(cures.items())
@@ -73,20 +78,21 @@ def point_estimates(
 def _fit(
     settings: LgdEstimation,
     confidence: float,
-    whole_cell: pd.DataFrame,
-    episodes: pd.DataFrame,
+    whole_cell: Rows,
+    episodes: Rows,
     estimator: LgdEstimator | None,
 ) -> Estimate:
     estimator = estimator or LgdEstimator()
     resampled = settings.interval == "bootstrap" and pd.notna(estimator.value(episodes))
-    arguments = episodes, estimator, confidence, settings.uncertainty.resamples, settings.seed
+    arguments = estimator, confidence, settings.uncertainty.resamples, settings.seed
+    drawn = bootstrap_lgd(in_pieces(episodes).whole, *arguments) if resampled else None
     if not settings.is_projected:
-        return bootstrap_lgd(*arguments) if resampled else long_run_lgd(*arguments)
-    found = projected_lgd(episodes, estimator, confidence, whole_cell)
-    if not resampled:
+        return drawn or long_run_lgd(episodes, *arguments)
+    within = None if episodes is whole_cell else in_pieces(whole_cell).whole
+    found = projected_lgd(episodes, estimator, confidence, within)
+    if not drawn:
         return found
     # Resampling knows nothing of the projection or the cycle, so it may only widen the interval.
-    drawn = bootstrap_lgd(*arguments)
     return replace(found, lower=min(found.lower, drawn.lower), upper=max(found.upper, drawn.upper))
 
 
