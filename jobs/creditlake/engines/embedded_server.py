@@ -7,6 +7,7 @@ import hashlib
 import os
 import re
 import shutil
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -45,6 +46,9 @@ class Server:
         from pysail.spark import SparkConnectServer
         from pyspark.sql.connect.client import DefaultChannelBuilder
 
+        # A task gives up the interpreter at each call of Arrow, and then waits this long for it.
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(0.0002)
         with environment(self._sail_settings()):
             server = SparkConnectServer("127.0.0.1", 0)
         server.start()
