@@ -21,12 +21,28 @@ _MAX_CODES = 50
 
 def as_mask(values: pa.Array) -> Mask:
     """Null counts as false."""
+    chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
+    trues = sum(chunk.true_count for chunk in chunks)
+    if trues in (0, len(values)):
+        return np.full(len(values), trues > 0)
     return np.asarray(values.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
 def unreadable(column: str) -> str:
     """The column in which the reader leaves the text that it could not read for `column`."""
     return f"_unreadable:{column}"
+
+
+def coded_name(column: str) -> str:
+    """The column in which the reader may leave `column` again, as a dictionary of its values."""
+    return f"_coded:{column}"
+
+
+def as_coded(rows: pa.Table, column: str) -> pa.DictionaryArray:
+    """Its dictionary has no value twice and no null, but may have values that no row has."""
+    if coded_name(column) in rows.column_names:
+        return rows[coded_name(column)].combine_chunks()
+    return rows[column].combine_chunks().dictionary_encode()
 
 
 @dataclass(frozen=True)
@@ -155,7 +171,15 @@ class Between(Rule):
         return {"column": _comparable(rows[self.column])}
 
     def broken(self, rows: pa.Table) -> pa.Array:
-        values, (lowest, highest) = _comparable(rows[self.column]), self._bounds
+        values = rows[self.column]
+        if not pa.types.is_string(values.type):  # if the extremes keep the rule, all rows do
+            extremes = pa.array(pc.min_max(values).values(), values.type)
+            if not self._outside(extremes).true_count:
+                return pa.repeat(False, len(values))
+        return self._outside(values)
+
+    def _outside(self, given: pa.Array) -> pa.Array:
+        values, (lowest, highest) = _comparable(given), self._bounds
         low = (pc.less_equal if self.above else pc.less)(values, lowest)
         return pc.or_(low, (pc.greater_equal if self.below else pc.greater)(values, highest))
 
@@ -182,11 +206,16 @@ class _Listed(Rule):
         return {"column": rows[self.column].cast(pa.string())}
 
     def _is_listed(self, rows: pa.Table) -> pa.Array:
-        return pc.is_in(self.subject(rows)["column"], pa.array(self.values, pa.string()))
+        """Null for a blank."""
+        coded = as_coded(rows, self.column)
+        listed = pc.is_in(coded.dictionary.cast(pa.string()), pa.array(self.values, pa.string()))
+        return listed.take(coded.indices)
 
     def witnesses(self, rows: pa.Table, failing: Mask) -> list[int]:
-        values = rows[self.column]
-        firsts = pc.index_in(pc.unique(values)[:_MAX_CODES], values).to_pylist()
+        coded = as_coded(rows, self.column)
+        codes = coded.indices.fill_null(-1).to_numpy()
+        some = range(-1, min(len(coded.dictionary), _MAX_CODES))
+        firsts = [int(np.argmax(codes == code)) for code in some] if len(codes) else []
         return [*super().witnesses(rows, failing), *firsts]
 
 
@@ -199,7 +228,7 @@ class OneOf(_Listed):
         return f"{self.column} is not {'one of ' * (len(self.values) > 1)}{', '.join(self.values)}"
 
     def broken(self, rows: pa.Table) -> pa.Array:
-        return pc.and_not(rows[self.column].is_valid(), self._is_listed(rows))
+        return pc.invert(self._is_listed(rows))
 
     def expectation(self) -> Expectation:
         return "expect_column_values_to_be_in_set", {"value_set": list(self.values)}

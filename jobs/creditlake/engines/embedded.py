@@ -37,6 +37,10 @@ class Embedded(Engine):
     def cores(self) -> int:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 2
 
+    def tasks_for(self, parts: int) -> int:
+        """Sail starts all its tasks at once, and each would hold its memory."""
+        return min(parts, self.cores)
+
     @property
     def version(self) -> str:
         return version("pysail")

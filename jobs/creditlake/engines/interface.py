@@ -61,6 +61,10 @@ class Engine(ABC):
     def cores(self) -> int:
         """How many tasks run at once."""
 
+    def tasks_for(self, parts: int) -> int:
+        """How many tasks should share out work of so many parts."""
+        return parts
+
     @property
     def version(self) -> str | None:
         """None if it has not been started."""

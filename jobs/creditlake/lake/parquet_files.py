@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _GROUP_ROWS = 262_144
+_FILE_ROWS = 8_000_000
 
 
 def write_files(
@@ -31,28 +32,44 @@ def write_files(
 
     def task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         files: dict[tuple[str, ...], _DataFile] = {}
-        for batch in batches:
-            for values, own in _by_partition(batch, partition_by):
+        actions = []
+
+        def close(values: tuple[str, ...]) -> None:
+            partition = dict(zip(partition_by, values, strict=True))
+            actions.append(json.dumps(files.pop(values).close() | {"partition_values": partition}))
+
+        for some in gathered(batches, _GROUP_ROWS // 4):
+            for values, own in _by_partition(some, partition_by):
+                if values in files and files[values].rows >= _FILE_ROWS:
+                    close(values)
                 if values not in files:
                     files[values] = _DataFile(location, in_files)
                 files[values].add(own.select(in_files.names).cast(in_files))
             if sum(file.waiting for file in files.values()) >= _GROUP_ROWS:
                 max(files.values(), key=lambda file: file.waiting).flush()
-        actions = [
-            json.dumps(file.close() | {"partition_values": dict(zip(partition_by, v, strict=True))})
-            for v, file in files.items()
-        ]
+        for values in list(files):
+            close(values)
         yield pa.record_batch([pa.array(actions, pa.string())], ["action"])
 
     written = rows.mapInArrow(task, "action string").collect()  # type: ignore[arg-type]
     return [AddAction(**json.loads(row[0]), data_change=True) for row in written]
 
 
+def gathered(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:
+    """An engine's small batches as tables of at least so many rows, but for the last."""
+    held, count = [], 0
+    for batch in batches:
+        held.append(batch)
+        if (count := count + len(batch)) >= least:
+            yield pa.Table.from_batches(held)
+            held, count = [], 0
+    if count:
+        yield pa.Table.from_batches(held)
+
+
 def _by_partition(
-    batch: pa.RecordBatch, names: Sequence[str]
-) -> Iterator[tuple[tuple[str, ...], pa.RecordBatch]]:
-    if not len(batch):
-        return
+    batch: pa.Table, names: Sequence[str]
+) -> Iterator[tuple[tuple[str, ...], pa.Table]]:
     if not names:
         yield (), batch
         return
@@ -76,21 +93,21 @@ class _DataFile:
         self._writer = pq.ParquetWriter(
             self._stream, schema, use_dictionary=coded, store_schema=False
         )
-        self._batches: list[pa.RecordBatch] = []
+        self._batches: list[pa.Table] = []
         self._days: dict[str, list[Any]] = {f.name: [] for f in schema if f.type == pa.date32()}
-        self._rows = self.waiting = 0
+        self.rows = self.waiting = 0
 
-    def add(self, batch: pa.RecordBatch) -> None:
+    def add(self, batch: pa.Table) -> None:
         self._batches.append(batch)
         self.waiting += len(batch)
 
     def flush(self) -> None:
         if self._batches:
-            rows = pa.Table.from_batches(self._batches)
+            rows = pa.concat_tables(self._batches)
             self._writer.write_table(rows)
             for name, days in self._days.items():
                 days += filter(None, pc.min_max(rows[name]).as_py().values())
-            self._batches, self._rows, self.waiting = [], self._rows + len(rows), 0
+            self._batches, self.rows, self.waiting = [], self.rows + len(rows), 0
 
     def close(self) -> dict[str, Any]:
         self.flush()
@@ -99,7 +116,7 @@ class _DataFile:
         self._stream.close()
         # By these a reader skips the files of other months.
         stats = {
-            "numRecords": self._rows,
+            "numRecords": self.rows,
             "minValues": {name: str(min(days)) for name, days in self._days.items() if days},
             "maxValues": {name: str(max(days)) for name, days in self._days.items() if days},
         }

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditlake.pipeline.ingest.checking.executors import rows_of
-from creditlake.pipeline.ingest.parsing.pieces import Piece, PieceReader, origins
+from creditlake.pipeline.ingest.parsing.pieces import Mask, Piece, PieceReader, origins
 from creditlake.pipeline.ingest.sources.entries import SOURCE_FILE, SOURCE_LINE
 
 if TYPE_CHECKING:
@@ -50,17 +51,16 @@ def accepted_rows(
 
     def produce(_: int, piece: Piece, content: bytes | None) -> Iterator[pa.Table]:
         count, bank = 0, piece.file.terms.bank
-        for checked in PieceReader(piece, content):
-            rows = checked.rows
+        for rows, held in _with_held(piece, content):
             if traced:
                 file, line = origins(rows, piece)
                 rows = pa.table(
                     {n: rows[n] for n in rows.column_names} | {SOURCE_FILE: file, SOURCE_LINE: line}
                 )
             rows = rows.select([name for name in schema.names if name in rows.column_names])
-            count += len(rows) - int(checked.held.sum())
-            if checked.held.any() and not with_held:
-                rows = rows.filter(~checked.held)
+            count += len(rows) - int(np.count_nonzero(held))
+            if held.any() and not with_held:
+                rows = rows.filter(~held)
             columns = dict(zip(rows.column_names, rows.columns, strict=True))
             columns["bank_id"] = pa.repeat(bank, len(rows))
             nothing = pa.nulls(len(rows), pa.string())
@@ -69,6 +69,13 @@ def accepted_rows(
             raise RuntimeError(f"{piece.file.name} changed while it was being read. Run again.")
 
     return rows_of(run, pieces, produce, schema)
+
+
+def _with_held(piece: Piece, content: bytes | None) -> Iterator[tuple[pa.Table, Mask]]:
+    reader = PieceReader(piece, content)
+    if piece.is_sound:
+        return ((rows, np.zeros(len(rows), np.bool_)) for _, rows in reader.typed())
+    return ((checked.rows, checked.held) for checked in reader)
 
 
 def held_rows(run: Run[Settings], loads: Sequence[Load]) -> list[Rows]:

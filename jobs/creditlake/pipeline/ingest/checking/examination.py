@@ -174,5 +174,5 @@ def _place(load: Load) -> None:
     }
     for piece, tally in load.tallies.items():
         piece.lines_before, piece.file_months = lines[piece.file], months[piece.file]
-        piece.rows_accepted = tally.sent - tally.held
+        piece.rows_accepted, piece.is_sound = tally.sent - tally.held, not tally.held
         lines[piece.file] += tally.lines

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditlake.lake.declarations import Table
+from creditlake.lake.parquet_files import gathered
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.keys import Keys, Matches, match
 from creditlake.pipeline.ingest.checking.tally import Tally, scan
@@ -31,8 +32,9 @@ Produce = Callable[[int, Piece, bytes | None], Iterator[pa.Table]]
 
 _MESSAGES = pa.schema({"bucket": pa.int32(), "message": pa.binary()})
 _FILE_WEIGHT = limits.MB // 4
-_MAX_TASKS = 4_000
-_BUCKETS_A_TASK = 8
+_MAX_BUCKETS = 32_000
+_BUCKETS_A_CORE = 4
+_TALLIES = -1
 
 
 @dataclass(frozen=True)
@@ -79,38 +81,35 @@ def _answers(
     most_held: int,
     with_keys: bool,
 ) -> list[Any]:
-    cores = run.cores
     weight = sum(piece.weight for piece in pieces) + sum(keys.weight for keys in stored)
-    tasks = min(cores * math.ceil((weight + 1) / (cores * limits.BUCKET_BYTES)), _MAX_TASKS)
-    tasks = tasks if weight > limits.HEAD_BYTES else 1
     # Buckets go to tasks by their hash, which shares them out evenly only if they are many.
-    buckets = tasks * _BUCKETS_A_TASK if tasks > 1 else 1
+    buckets = max(math.ceil(weight / limits.BUCKET_BYTES), run.cores * _BUCKETS_A_CORE)
+    buckets = min(buckets, _MAX_BUCKETS) if weight > limits.HEAD_BYTES else 1
+    tasks = run.lake.engine.tasks_for(math.ceil(buckets / _BUCKETS_A_CORE))
 
     def posted(found: Iterator[Tally | Keys]) -> Iterator[pa.Table]:
         for item in found:
-            parts = item.in_buckets(buckets) if isinstance(item, Keys) else [(0, item)]
-            for bucket, message in parts:
-                yield pa.table([[bucket], [pickle.dumps(message)]], schema=_MESSAGES)
+            parts = dict(item.in_buckets(buckets)) if isinstance(item, Keys) else {_TALLIES: item}
+            yield pa.table([list(parts), [*map(pickle.dumps, parts.values())]], schema=_MESSAGES)
 
     def from_lake(keys: StoredKeys) -> DataFrame:
         def post(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for batch in batches:
-                for table in posted(_by_bank(pa.table(batch), keys)):
+            for some in gathered(batches, limits.BATCH_ROWS):
+                for table in posted(_by_bank(some, keys)):
                     yield from table.to_batches()
 
         rows = run.lake.read(keys.table, {"bank_id": list(keys.roles)})
         return rows.select("bank_id", keys.column).mapInArrow(post, _for_spark(_MESSAGES))  # type: ignore[arg-type]
 
     def matched(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        keys, answers = [], []
+        waiting = defaultdict(list)
         for batch in batches:
-            for packed in batch["message"].to_pylist():
-                message = pickle.loads(packed)
-                if isinstance(message, Keys):
-                    keys.append(message.unpacked())
-                else:
-                    answers.append(packed)
-        answers.append(pickle.dumps(match(keys, terms_of)))
+            for bucket, packed in zip(*batch.to_pydict().values(), strict=True):
+                waiting[bucket].append(packed)
+        answers = waiting.pop(_TALLIES, [])
+        while waiting:  # one bucket at a time, so that the others stay compressed
+            keys = (pickle.loads(packed).unpacked() for packed in waiting.popitem()[1])
+            answers.append(pickle.dumps(match(keys, terms_of)))
         yield pa.record_batch([pa.array(answers, pa.binary())], ["message"])
 
     messages = rows_of(
@@ -141,7 +140,8 @@ def rows_of(
     local: list[int] = []
     for number, piece in enumerate(pieces):
         (remote[piece.file.entry.location] if piece.file.is_remote else local).append(number)
-    tasks = _packed(local, pieces, run.cores)
+    weight = sum(pieces[number].weight for number in local)
+    tasks = _packed(local, pieces, run.lake.engine.tasks_for(_task_count(weight, run.cores)))
 
     def work(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
@@ -161,11 +161,10 @@ def rows_of(
     return reduce(lambda a, b: a.union(b), frames)
 
 
-def _packed(numbers: list[int], pieces: Sequence[Piece], cores: int) -> list[list[int]]:
+def _packed(numbers: list[int], pieces: Sequence[Piece], count: int) -> list[list[int]]:
     """Tasks of about equal weight, each with neighbouring pieces, so that it meets few banks."""
     weights = [pieces[number].weight + _FILE_WEIGHT for number in numbers]
-    total = sum(weights)
-    count, before = _task_count(sum(pieces[number].weight for number in numbers), cores), 0
+    total, before = sum(weights), 0
     tasks = defaultdict(list)
     for number, weight in zip(numbers, weights, strict=True):
         tasks[(before + weight // 2) * count // total].append(number)

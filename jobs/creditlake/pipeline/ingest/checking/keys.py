@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from creditchecks import Refers, Unique, as_mask
+from creditchecks._rules import as_coded
 from creditlake.pipeline.ingest.parsing.line_sets import LineSet
 from creditlake.pipeline.ingest.parsing.pieces import Checked, Mask
 from creditlake.pipeline.ingest.terms import Terms
@@ -43,27 +44,44 @@ class Keys:
         rows = self.rows
         if rows[self.column].null_count:
             rows = rows.filter(rows[self.column].is_valid())
-        coded = rows[self.column].combine_chunks().dictionary_encode()
-        distinct = coded.dictionary.cast(pa.string()).to_numpy(zero_copy_only=False)
-        of_value = (hash_array(distinct, categorize=False) % np.uint64(count)).astype(np.uint16)
-        buckets = of_value[coded.indices.to_numpy()]
-        rows = rows.take(np.argsort(buckets, kind="stable")).combine_chunks()
-        sizes = np.bincount(buckets, minlength=count)
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        for bucket in np.flatnonzero(sizes):
-            sink = pa.BufferOutputStream()
-            with pa.ipc.new_stream(sink, rows.schema, options=options) as writer:
-                writer.write(rows.slice(sizes[:bucket].sum(), sizes[bucket]))
-            yield int(bucket), replace(self, rows=sink.getvalue())
+        if not len(rows):
+            return
+        codes, distinct = _numbered(rows[self.column])
+        text = distinct.cast(pa.string()).to_numpy(zero_copy_only=False)
+        of_value = (hash_array(text, categorize=False) % np.uint64(count)).astype(np.uint16)
+        # Each bucket takes along its own values alone, and only those that a row has.
+        uses = np.bincount(codes, minlength=len(distinct))
+        order = np.flatnonzero(uses)[np.argsort(of_value[uses > 0], kind="stable")]
+        firsts = np.searchsorted(of_value[order], np.arange(count + 1))
+        starts = np.concatenate([[0], np.cumsum(uses[order])])[firsts]
+        renumbered = np.zeros(len(distinct), np.int32)
+        renumbered[order] = np.arange(len(order)) - firsts[of_value[order]]
+        rows = rows.drop_columns(self.column).append_column(self.column, [renumbered[codes]])
+        rows = rows.combine_chunks().to_batches()[0]
+        rows, distinct = rows.take(np.argsort(of_value[codes], kind="stable")), distinct.take(order)
+        options, last = (
+            pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False),
+            rows.num_columns - 1,
+        )
+        for bucket in np.flatnonzero(np.diff(starts)):
+            own = rows[starts[bucket] : starts[bucket + 1]]
+            values = distinct[firsts[bucket] : firsts[bucket + 1]]
+            coded = pa.DictionaryArray.from_arrays(own[last], values, safe=False)
+            own, sink = own.set_column(last, self.column, coded), pa.BufferOutputStream()
+            with pa.ipc.new_stream(sink, own.schema, options=options) as writer:
+                writer.write(own)
+            yield int(bucket), replace(self, rows=sink.getvalue().to_pybytes())
 
     def unpacked(self) -> Keys:
-        return replace(self, rows=pa.ipc.open_stream(self.rows).read_all())
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        return replace(self, rows=pa.ipc.open_stream(self.rows, options=options).read_all())
 
 
 def key_rows(checked: Checked, terms: Terms) -> pa.Table:
     rules, rows = terms.key_rules, checked.rows
     names = dict.fromkeys([*terms.matched_on, *(name for r in rules for name in r.columns)])
     columns = {name: rows[name] for name in (*names, "_line")} | {"_accepted": ~checked.held}
+    columns |= {name: as_coded(rows, name) for name in terms.matched_on}
     if (source := terms.input).period and source.money and not source.table.key:
         amounts = rows[source.money[0]].fill_null(0.0).to_numpy().view(np.int64)
         days = rows[source.period].cast(pa.int32()).fill_null(0).to_numpy()
@@ -100,6 +118,7 @@ def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> 
             found = parts.get((bank, table, column), [])
             sent = _Sent([keys for keys in found if keys.piece >= 0], column)
             for former in (keys.rows[column] for keys in found if keys.piece == FORMER):
+                former = former.cast(former.type.value_type)
                 if not pc.all(pc.is_in(former, sent.distinct.cast(former.type))).as_py():
                     matches.dropped.add((bank, table))
             if not sent.count:
@@ -115,7 +134,9 @@ def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> 
                 matches.faults += sent.by_piece(broken, rule.mark)
                 accepted = accepted & ~broken if rule.severity == "reject" else accepted
             if column in terms.referred_to:
-                known[bank, table, column].append(sent.rows[column].filter(accepted))
+                known[bank, table, column].append(
+                    pa.chunked_array([sent.distinct.take(sent.codes[accepted])])
+                )
             if terms.input.is_panel and column == terms.input.table.key[0]:
                 matches.gaps[bank, table] = sent.gaps(str(terms.input.period))
             if _PAYMENT in sent.rows.column_names and column == terms.input.table.names[1]:
@@ -127,14 +148,14 @@ class _Sent:
     """One bucket's rows of a table, with each value of the matched column as a number."""
 
     def __init__(self, parts: list[Keys], column: str) -> None:
-        tables = [keys.rows.filter(keys.rows[column].is_valid()) for keys in parts]
+        tables = [keys.rows for keys in parts]
         self.count = sum(map(len, tables))
         self.distinct = pa.array([], pa.string())
         if self.count:
             self.rows = pa.concat_tables(tables)
             self.pieces = np.repeat([keys.piece for keys in parts], [len(t) for t in tables])
             self.files = {keys.piece: keys.file for keys in parts}
-            self.codes, self.distinct = _coded(self.rows[column])
+            self.codes, self.distinct = _numbered(self.rows[column])
 
     def unknown(self, known: list[pa.ChunkedArray]) -> Mask:
         kind = self.distinct.type
@@ -144,21 +165,25 @@ class _Sent:
     def repeated(self, rule: Unique) -> Mask:
         keys, applies = self.codes, as_mask(self.rows[rule.mark])
         for number, name in enumerate(rule.others):
-            codes, distinct = _coded(self.rows[name])
+            codes, distinct = _numbered(self.rows[name])
             keys = np.unique(keys, return_inverse=True)[1] if number else keys
             keys = keys * len(distinct) + codes
-        ordered = np.sort(keys[applies])
+        ordered = _sorted(keys[applies])
         twice = ordered[1:][ordered[1:] == ordered[:-1]]
         return np.isin(keys, twice) & applies
 
     def gaps(self, period: str) -> tuple[int, list[str]]:
-        codes, days = _coded(self.rows[period])
+        codes, days = _numbered(self.rows[period])
         months = days.to_numpy(zero_copy_only=False).astype("datetime64[M]").astype(np.int64)
-        span = 2**20  # more months than any two dates are apart, twice over
-        dated = as_mask(days.is_valid())[codes]
-        ordered = np.sort((self.codes * span + span // 2)[dated] + months[codes[dated]])
-        steps = np.diff(ordered)
-        skipping = np.unique(ordered[1:][(steps > 1) & (steps < span // 4)] // span)
+        is_day = as_mask(days.is_valid())
+        if not is_day.any():
+            return 0, []
+        months = np.where(is_day, months - months[is_day].min(), 0)
+        span = int(months.max()) + 1
+        ordered = _sorted((self.codes * span + months[codes])[is_day[codes]])
+        jumps = np.flatnonzero(np.diff(ordered) > 1)
+        before, after = ordered[jumps] // span, ordered[jumps + 1] // span
+        skipping = np.unique(before[before == after])
         return len(skipping), sorted(self.distinct.take(skipping).to_pylist())[:_EXAMPLES]
 
     def echoes(self) -> int:
@@ -172,11 +197,29 @@ class _Sent:
         return int((is_same & (np.diff(file_of[self.pieces[order]]) != 0)).sum())
 
     def by_piece(self, broken: Mask, mark: str) -> list[tuple[int, str, LineSet]]:
+        if not broken.any():
+            return []
         pieces, lines = self.pieces[broken], self.rows["_line"].filter(broken).to_numpy()
         return [(int(n), mark, LineSet.of(lines[pieces == n])) for n in np.unique(pieces)]
 
 
-def _coded(values: pa.ChunkedArray) -> tuple[NDArray[np.int64], pa.Array]:
-    chunks = values.dictionary_encode("encode").chunks
+def _sorted(keys: NDArray[np.int64]) -> NDArray[np.integer]:
+    """Narrow numbers sort twice as fast."""
+    return np.sort(keys.astype(np.int32) if keys.max(initial=0) < 2**31 else keys)
+
+
+def _numbered(values: pa.ChunkedArray) -> tuple[NDArray[np.int64], pa.Array]:
+    """A number for each row, and the value of each number. A blank is a value."""
+    if values.type == pa.date32() and not values.null_count:
+        days = values.cast(pa.int32()).to_numpy()
+        if (last := int(days.max())) - (first := int(days.min())) < len(days):
+            every = pa.array(np.arange(first, last + 1, dtype=np.int32), pa.date32())
+            return days.astype(np.int64) - first, every
+    if not pa.types.is_dictionary(values.type):
+        chunks = values.dictionary_encode("encode").chunks
+    elif values.null_count:
+        return _numbered(values.cast(values.type.value_type))
+    else:
+        chunks = values.unify_dictionaries().chunks
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
     return codes.astype(np.int64), chunks[-1].dictionary

@@ -22,6 +22,7 @@ from creditlake.pipeline.ingest.terms import Terms
 
 _KEY_ROWS = 1_000_000
 _MAX_LABELS = 2_000
+_MAX_WITNESSES = 200
 
 
 @dataclass
@@ -54,12 +55,17 @@ class Tally:
 
     def add(self, checked: Checked, piece: Piece, most_held: int) -> None:
         rows, terms = checked.rows, piece.file.terms
-        held = int(checked.held.sum())
+        held = int(np.count_nonzero(checked.held))
         self.sent, self.held = self.sent + rows.num_rows, self.held + held
-        self.failures.update({r.reason: int(mask.sum()) for r, mask in checked.failing.items()})
+        self.failures.update(
+            {rule.reason: int(np.count_nonzero(mask)) for rule, mask in checked.failing.items()}
+        )
         if terms.input.money:
             amounts = rows[terms.input.money[0]].fill_null(0.0).to_numpy()
-            sums = amounts.sum(), amounts[~checked.held].sum(), amounts[checked.held].sum()
+            parts = (
+                (amounts[~checked.held], amounts[checked.held]) if held else (amounts, amounts[:0])
+            )
+            sums = (part.sum() for part in (amounts, *parts))
             self.amounts = tuple(float(a + b) for a, b in zip(self.amounts, sums, strict=True))
         for name in terms.input.money if piece.file.form in ("text", "workbook") else ():
             is_whole = all(rows[unreadable(n)].null_count == len(rows) for n in ("", name))
@@ -75,10 +81,11 @@ class Tally:
         elif held and self.held_rows is not None:
             self.held_rows.append(checked.held_rows(piece.file))
         places = {n for r, mask in checked.failing.items() for n in r.witnesses(rows, mask)}
-        found = rows.take(np.array(sorted(places | {0})))
+        plain = [field.name for field in rows.schema if not pa.types.is_dictionary(field.type)]
+        found = rows.select(plain).take(np.array(sorted(places | {0})))
         if self.witnesses is not None:
-            found = fewest_witnesses(pa.concat_tables([self.witnesses, found]), terms)
-        self.witnesses = found
+            found = pa.concat_tables([self.witnesses, found]).combine_chunks()
+        self.witnesses = found if len(found) < _MAX_WITNESSES else fewest_witnesses(found, terms)
 
 
 def fewest_witnesses(rows: pa.Table, terms: Terms) -> pa.Table:

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from creditchecks import NoErrorValue, OneOf, Rule, as_mask, unreadable
+from creditchecks._rules import coded_name
 from creditlake.engines.file_systems import task_file_system
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.inputs import SUBJECTS
@@ -49,6 +50,9 @@ class Piece:
 
     lines_before: int = 0
     rows_accepted: int = 0
+    is_sound: bool = False
+    """Known to have no row for quarantine."""
+
     file_months: tuple[dt.date, ...] = ()
 
 
@@ -132,6 +136,11 @@ class PieceReader:
         self.totals: dict[str, float] = {}
 
     def __iter__(self) -> Iterator[Checked]:
+        with refusing(self._file.name, self._file.terms):
+            yield from (self._checked(batch, rows) for batch, rows in self.typed())
+
+    def typed(self) -> Iterator[tuple[Batch, pa.Table]]:
+        """The rows as sent and as read, unchecked."""
         piece, terms, layout = self._piece, self._file.terms, self._file.layout
         types = {column.name: column.type for column in terms.input.table.columns}
         codes = {rule.column: rule.values for rule in reversed(terms.rules_of(OneOf))}
@@ -153,7 +162,7 @@ class PieceReader:
                 batches = self.margins.trimmed(batches, not piece.start, piece.end is None)
             for batch in batches:
                 if len(batch.lines):
-                    yield self._checked(batch, self._typed(batch, readers))
+                    yield batch, self._typed(batch, readers)
             self.styles.signed |= self.margins.signed
             if self.margins.totals is not None:
                 stated = self._typed(self.margins.totals, readers).select(terms.input.money)
@@ -194,13 +203,31 @@ class PieceReader:
     def _parquet(self, stream: IO[bytes]) -> Iterator[Batch]:
         groups = range(len(self._file.row_groups))[self._piece.start : self._piece.end]
         # Spark's timestamps, read as nanoseconds, would wrap 9999-12-31 round to 1816.
-        file = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+        options = {"coerce_int96_timestamp_unit": "us", "metadata": pq.read_metadata(stream)}
+        file = pq.ParquetFile(
+            stream, read_dictionary=self._repeating(options["metadata"]), **options
+        )
         size = max(limits.BATCH_ROWS * 10 // max(len(self._file.layout.headers), 10), 1)
         for batch in file.iter_batches(size, list(groups), use_threads=False) if groups else ():
             lines = np.arange(self.lines + 1, self.lines + len(batch) + 1, dtype=np.int64)
             self.lines += len(batch)
             implied = [pa.repeat(pa.scalar(v, pa.string()), len(batch)) for v in self._file.implied]
             yield Batch([*batch.columns, *implied], lines, pa.nulls(len(batch), pa.string()))
+
+    def _repeating(self, metadata: pq.FileMetaData) -> list[int]:
+        """The columns of labels that the file stores as a few values, and codes for them."""
+        types, layout = self._file.types, self._file.layout
+        if metadata.num_columns != len(types) or not metadata.num_row_groups:
+            return []
+        labels = {c.name for c in self._file.terms.input.table.columns if c.type == "string"}
+        sent = {at for name, at in layout.sources.items() if name in labels and at < len(types)}
+        groups = [metadata.row_group(n) for n in range(metadata.num_row_groups)]
+        return [
+            at
+            for at in sorted(sent)
+            if types[at] in (pa.string(), pa.large_string())
+            and all(g.column(at).total_uncompressed_size < 5 * g.num_rows + 1000 for g in groups)
+        ]
 
     def _typed(self, batch: Batch, readers: list[ColumnReader]) -> pa.Table:
         terms, layout, count = self._file.terms, self._file.layout, len(batch.lines)
@@ -220,17 +247,28 @@ class PieceReader:
                 sent = batch.columns[layout.sources[name]]
             if reader.type != "string" and is_sound.false_count:  # shifted values must not vote
                 sent = pc.if_else(is_sound, sent, None)
-            columns[name], wrong = reader.read(sent)
+            if reader.type == "string":
+                values, wrong = reader.read_labels(sent)
+                columns[name] = values.dictionary_decode()
+                if not (name in source.if_blank and values.null_count):
+                    columns[coded_name(name)] = values
+            else:
+                values, wrong = reader.read(sent)
+                columns[name] = values
             if reader.type != "driver":
                 columns[unreadable(name)] = wrong
             is_label = reader.type in ("string", "driver")
-            if is_label and (failed := error_values(columns[name])) is not None:
+            if is_label and (failed := error_values(values)) is not None:
                 columns[errors] = pc.coalesce(columns[errors], failed)
         columns |= {name: month_ends(columns[name]) for name in source.month_end}
         columns |= {name: columns[name].fill_null(code) for name, code in source.if_blank.items()}
         for rule in terms.key_rules:
             lines = self._faults.get(rule.mark, batch.lines[:0])
-            columns[rule.mark] = pa.array(np.isin(batch.lines, lines, assume_unique=True))
+            columns[rule.mark] = (
+                pa.array(np.isin(batch.lines, lines, assume_unique=True))
+                if len(lines)
+                else pa.repeat(False, count)
+            )
         return pa.table(columns | self._trace(batch))
 
     def _trace(self, batch: Batch) -> dict[str, pa.Array]:
@@ -271,8 +309,11 @@ def _next_line(stream: IO[bytes], offset: int) -> int:
 
 
 def _without_blank_rows(batch: Batch) -> Batch:
+    if any(pa.types.is_primitive(c.type) and not c.null_count for c in batch.columns):
+        return batch
     blank = as_mask(batch.malformed.is_null())
     for column in batch.columns:
+        column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
         empty = column.is_null()
         if pa.types.is_string(column.type):
             empty = pc.or_kleene(empty, pc.equal(pc.utf8_trim(column, PADDING), ""))

@@ -28,6 +28,9 @@ _ERROR_VALUE = r"^#(¡?[\p{Lu}/0]{3,}!|¿?\p{Lu}{3,}\?|N/[ADB]|NV|GETTING_DATA|#
 
 def error_values(labels: pa.Array) -> pa.Array | None:
     """Those that a failed formula left, in any language; None if there are none."""
+    if pa.types.is_dictionary(labels.type):
+        found = error_values(labels.dictionary)
+        return None if found is None else found.take(labels.indices)
     if not pc.any(pc.starts_with(labels, "#")).as_py():
         return None
     return pc.if_else(pc.match_substring_regex(labels, _ERROR_VALUE), labels, None)
@@ -47,22 +50,30 @@ class ColumnReader:
 
     def read(self, sent: pa.Array) -> tuple[pa.Array, pa.Array]:
         """The values, and the text of those that could not be read."""
+        if self.type == "string":
+            values, wrong = self.read_labels(sent)
+            return values.dictionary_decode(), wrong
         none = pa.nulls(len(sent), pa.string())
         sent = self._simplified(sent)
         is_number = self.type in ("double", "long")
         as_it_is = not self.settings.codes and self.settings.empty_values is None
         if as_it_is and self.type == "date" and pa.types.is_date(sent.type):
             return sent, none
+        if as_it_is and self._is_ready(sent):
+            return sent.cast(self.type.replace("long", "int64")), none
         if is_number and as_it_is and (numbers := self._quick_numbers(sent)) is not None:
             values = self._sound(self._scaled(numbers))
             if values.null_count == numbers.null_count:
                 return values, none
             return values, pc.if_else(values.is_null(), _text(sent), none)
-        text = self._cleaned(sent)
-        if self.type == "string":
-            return self._identifiers(text, sent) if self.name.endswith("_id") else (text, none)
+        distinct, places = self._cleaned(sent)
         if self.type == "driver":
-            return self._driver(text, sent), none
+            # Text with digits is read row by row, since its rows vote on the style.
+            has_digits = pc.match_substring_regex(distinct, r"\pN").true_count
+            if has_digits and not _is_numeric(sent):
+                return self._driver(distinct.take(places), sent), none
+            return self._driver(distinct, sent).take(places), none
+        text = distinct.take(places)
         if is_number:
             values = self._sound(self._numbers(text, is_typed=_is_numeric(sent)))
         elif self.type == "boolean":
@@ -73,6 +84,29 @@ class ColumnReader:
                 text, partial(self._choose, "date_order"), self.settings.date_format
             )
         return values, pc.if_else(values.is_null(), text, none)
+
+    def read_labels(self, sent: pa.Array) -> tuple[pa.DictionaryArray, pa.Array]:
+        """`read` for a column of text, in which each distinct value is read once."""
+        is_coded = pa.types.is_dictionary(sent.type) and sent.type.value_type == pa.string()
+        sent = sent if is_coded and not sent.dictionary.null_count else self._simplified(sent)
+        text, places = self._cleaned(sent)
+        wrong = pa.nulls(len(sent), pa.string())
+        if self.name.endswith("_id"):
+            text, rounded = self._identifiers(text, sent)
+            wrong = rounded.take(places) if rounded.null_count < len(rounded) else wrong
+        coded = text.dictionary_encode()
+        if len(coded.dictionary) < len(text):
+            places = coded.indices.take(places)
+        return pa.DictionaryArray.from_arrays(places, coded.dictionary, safe=False), wrong
+
+    def _is_ready(self, sent: pa.Array) -> bool:
+        """Whether these are numbers of the declared kind, all of which a double holds."""
+        kinds = {"double": pa.types.is_floating, "long": pa.types.is_integer}
+        if self.type not in kinds or not kinds[self.type](sent.type) or self.settings.scale != 1:
+            return False
+        if self.type == "double":
+            return not pc.is_inf(sent).true_count
+        return all(abs(end or 0) < 2**53 for end in pc.min_max(sent).as_py().values())
 
     def _choose(self, setting: str, votes: Votes) -> str:
         return getattr(self.settings, setting) or self.styles.choose((self.name, setting), votes)
@@ -93,7 +127,8 @@ class ColumnReader:
         if types.is_floating(sent.type):
             # By its digits, or the single-precision 0.1 would become 0.10000000149.
             sent = sent if sent.type == pa.float64() else sent.cast(pa.string()).cast(pa.float64())
-            return pc.if_else(pc.is_nan(sent), None, sent)
+            is_nan = pc.is_nan(sent)
+            return pc.if_else(is_nan, None, sent) if is_nan.true_count else sent
         return sent if _is_numeric(sent) else _text(sent)
 
     def _quick_numbers(self, sent: pa.Array) -> pa.Array | None:
@@ -121,12 +156,16 @@ class ColumnReader:
 
     def _sound(self, numbers: pa.Array) -> pa.Array:
         if self.type == "double":
-            return pc.if_else(pc.is_finite(numbers), numbers, None)
+            is_finite = pc.is_finite(numbers)
+            return pc.if_else(is_finite, numbers, None) if is_finite.false_count else numbers
         is_whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))
         return pc.if_else(is_whole, numbers, None).cast(pa.int64())
 
-    def _cleaned(self, sent: pa.Array) -> pa.Array:
-        """Trimmed, with the bank's codes translated, and null for each spelling of empty."""
+    def _cleaned(self, sent: pa.Array) -> tuple[pa.Array, pa.Array]:
+        """The distinct values, and each row's place among them.
+
+        They are trimmed, with the bank's codes translated, and null for each spelling of empty.
+        """
         coded = (_text(sent) if pa.types.is_decimal(sent.type) else sent).dictionary_encode()
         text = pc.utf8_trim(_text(coded.dictionary), PADDING)
         if pc.all(pc.string_is_ascii(text)).as_py() is False:
@@ -138,10 +177,10 @@ class ColumnReader:
         cleaned = pc.if_else(pc.is_in(pc.utf8_lower(text), empty), None, text)
         if self.settings.codes or self.codes:
             cleaned = self._translated(text.to_pylist(), cleaned.to_pylist())
-        values = cleaned.take(coded.indices)
+        places = coded.indices.cast(pa.int32())
         if (blank := self.settings.codes.get("")) is not None:
-            return pc.if_else(sent.is_null(), blank, values)
-        return values
+            return pa.concat_arrays([cleaned, pa.array([blank])]), places.fill_null(len(cleaned))
+        return cleaned, places
 
     def _translated(self, sent: list[str], cleaned: list[str | None]) -> pa.Array:
         own = self.settings.codes
