@@ -7,9 +7,9 @@ is the same, to the last bit, however the book is ordered or divided.
 
 import hashlib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,7 +34,10 @@ from creditcore.portfolio._sectors import by_label, by_sector, setting_for
 
 _FRACTION = 2.0**32
 _STRATUM = 512
-_PAIRS_AT_ONCE = 1 << 17
+_PAIRS_AT_ONCE = 1 << 15
+_STOPS_AT_ONCE = 1 << 13
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,16 +208,16 @@ class SectorSimulation:
             )
         return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
 
-    def _factor(self, sector: str) -> Floats:
+    def _factor(self, sector: str, normals: Callable[[str], Floats]) -> Floats:
         """The sector's factor in each scenario; high is bad."""
         if np.ndim(self.sector_correlation) == 0:
             common = number("sector_correlation", self.sector_correlation)
             own = np.sqrt(1 - common) * self._normals(f"sector {sector}")
-            return np.asarray(np.sqrt(common) * self._normals("economy") + own)
+            return np.asarray(np.sqrt(common) * normals("economy") + own)
         if sector not in self.sectors:
             raise ValueError(f"The sector {sector!r} is not among sectors. Add it to the matrix.")
         loadings = zip(self._root()[list(self.sectors).index(sector)], self.sectors, strict=True)
-        return np.asarray(sum(load * self._normals(f"sector {name}") for load, name in loadings))
+        return np.asarray(sum(load * normals(f"sector {name}") for load, name in loadings))
 
     def _defaults(
         self, keys: NDArray[np.uint64], pd: Floats, sector: ArrayLike | None
@@ -229,39 +232,66 @@ class SectorSimulation:
         starts = np.concatenate([[0], doubling, np.arange(_STRATUM, self.scenarios, _STRATUM)])
         starts = starts[starts < self.scenarios]
         ends = np.append(starts[1:], self.scenarios)
+        normals = lru_cache(1 + 2**22 // self.scenarios)(self._normals)
         for name, rows in by_label(sector, pd.size).items():
-            model, factor = (
-                Gaussian(setting_for(name, "correlation", self.correlation)),
-                self._factor(name),
-            )
-            order = np.argsort(-factor, kind="stable")
-            factor, rows = factor[order], rows[pd[rows] > 0]
+            model = Gaussian(setting_for(name, "correlation", self.correlation))
+            order, factor = _worst_first(self._factor(name, normals))
+            rows = rows[pd[rows] > 0]
+            rows = rows[np.argsort(pd[rows])]  # like PDs take like numbers of skips
             for group in np.array_split(rows, 1 + rows.size * starts.size // _PAIRS_AT_ONCE):
-                who, stratum = (
-                    np.repeat(group, starts.size),
-                    np.tile(np.arange(starts.size), group.size),
-                )
-                threshold = np.repeat(model._threshold(pd[group]), starts.size)
-                at, end, key = starts[stratum], ends[stratum], keys[who]
-                highest = model._conditional(factor[at], threshold[:, None])[:, 0]
-                with np.errstate(divide="ignore"):
-                    rate = np.maximum(-np.log1p(-highest), 1e-300)
-                live = np.arange(who.size)
-                while live.size:
-                    skip = -np.log(_uniform(key[live], 2 * at)) / rate[live]
-                    at = at + np.minimum(skip, _STRATUM).astype(np.int64)
-                    inside = at < end[live]
-                    live, at = live[inside], at[inside]
-                    q = model._conditional(factor[at], threshold[live, None])[:, 0]
-                    hit = _uniform(key[live], 2 * at + 1) * highest[live] < q
-                    yield who[live[hit]], order[at[hit]]
-                    at = at + 1
+                who, threshold = np.repeat(group, starts.size), model._threshold(pd[group])
+                bounds = model._conditional(factor[np.append(starts, -1)], threshold).T
+                # A draw below the next stratum's PD is a default, whatever its scenario's own.
+                highest, surely = bounds[:, :-1].ravel(), bounds[:, 1:].ravel() * (1 - 1e-9)
+                key, first, end = keys[who], np.tile(starts, group.size), np.tile(ends, group.size)
+                for pair, at in _stops(key, highest, first, end):
+                    draw = _uniform(key[pair], 2 * at + 1) * highest[pair]
+                    hit = draw < surely[pair]
+                    near = np.flatnonzero(~hit)
+                    own = threshold[pair[near] // starts.size, None]
+                    hit[near] = draw[near] < model._conditional(factor[at[near]], own)[:, 0]
+                    yield who[pair[hit]], order[at[hit]]
+
+
+def _worst_first(factor: Floats) -> tuple[Ints, Floats]:
+    """The scenarios by falling factor, and their factors."""
+    order = np.argsort(-factor)
+    if not np.diff(factor[order]).all():  # only a tie needs the slower, stable sort
+        order = np.argsort(-factor, kind="stable")
+    return order, factor[order]
+
+
+def _stops(
+    keys: NDArray[np.uint64], chance: Floats, at: Ints, end: Ints
+) -> Iterator[tuple[Ints, Ints]]:
+    """Which walk stops where, if each goes from `at` to `end` and stops with its `chance`."""
+    with np.errstate(divide="ignore"):
+        rate = -np.maximum(-np.log1p(-chance), 1e-300)
+    live, held, found = np.arange(keys.size), 0, []
+    while live.size:
+        skip = np.log(_uniform(keys[live], 2 * at))
+        skip /= rate[live]
+        at = at + np.minimum(skip, _STRATUM, out=skip).astype(np.int64)
+        inside = at < end[live]
+        live, at = live[inside], at[inside]
+        found.append((live, at))
+        at, held = at + 1, held + live.size
+        if held >= _STOPS_AT_ONCE or not live.size:
+            walks, places = map(np.concatenate, zip(*found, strict=True))
+            yield walks, places
+            held, found = 0, []
 
 
 def _uniform(key: NDArray[np.uint64], counter: Ints) -> Floats:
     """The counter-th number, in (0, 1), of the SplitMix64 stream that starts at each key."""
-    state = key + counter.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits = (state ^ (state >> np.uint64(31))) >> np.uint64(12)
-    return np.asarray((bits + 0.5) * 2.0**-52)
+    state = counter.view(np.uint64) * _GOLDEN
+    state += key
+    for shift, multiplier in _MIXERS:
+        state ^= state >> shift
+        state *= multiplier
+    state ^= state >> 31
+    state >>= 12
+    uniform = state.view(np.int64).astype(np.float64)  # faster than from unsigned
+    uniform += 0.5
+    uniform *= 2.0**-52
+    return uniform
