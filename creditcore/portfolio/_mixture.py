@@ -14,6 +14,8 @@ from creditcore.portfolio._granular import Moments, Octaves
 from creditcore.portfolio._grid import Grid, lay_out
 from creditcore.portfolio._names import BetaLosses, FixedLosses
 
+_MOST_TABULATED = 1 << 24
+
 
 class States:
     """The states of a model's common factor, placed for one book."""
@@ -22,9 +24,20 @@ class States:
         self.model = model._simplest()
         self.values, self.weight = self.model._states(cells.pd, cells.by_class(1.0))
         self.threshold = self.model._threshold(cells.pd)
+        self._table: Floats | None = None
+
+    def tabulate(self) -> None:
+        """Work out every conditional PD once, unless they would take too much memory."""
+        if self._table is None and self.weight.size * self.threshold.size <= _MOST_TABULATED:
+            table = np.empty((self.weight.size, self.threshold.size))
+            for block in self.blocks():
+                table[block] = self.conditional(block)
+            self._table = table
 
     def conditional(self, which: Ints | slice) -> Floats:
-        """P(default | state), a row a state and a column a PD class."""
+        """P(default | state), a row a state and a column a PD class. It is not to be changed."""
+        if self._table is not None:
+            return self._table[which]
         return self.model._conditional(self.values[which], self.threshold)
 
     def given_none(self, cells: Cells) -> tuple["States", float]:
@@ -35,6 +48,7 @@ class States:
         given, chance = copy(self), float(weight.sum())
         possible = weight > 1e-20 * chance
         given.values, given.weight = self.values[possible], weight[possible] / (chance or 1)
+        given._table = None
         return given, chance
 
     def blocks(self) -> Iterator[slice]:
@@ -55,6 +69,7 @@ class Points:
 
 def state_moments(octaves: Octaves, states: States) -> Moments:
     """The moments of the loss in every state."""
+    states.tabulate()
     parts = [octaves.moments(states.conditional(block)) for block in states.blocks()]
     return Moments(*(np.vstack([getattr(p, f.name) for p in parts]) for f in fields(Moments)))
 
@@ -69,9 +84,8 @@ def mix(
 ) -> Points:
     """Σ weights[state]·P(S = x | state), for each column of weights."""
     grid = lay_out(octaves, moments, states.weight, unit, points)
-    keys = np.column_stack([grid.step, grid.size, grid.cut, grid.smooth])
-    group = np.unique(keys, axis=0, return_inverse=True)[1]
-    mean = moments.mean.sum(axis=1)
+    mean, shares = moments.mean.sum(axis=1), np.column_stack([weights, states.weight * grid.error])
+    keys = 2 * grid.size + grid.smooth
     losses, masses, blurs = [], [], []
     for step in np.unique(grid.step):
         level = grid.step == step
@@ -80,12 +94,15 @@ def mix(
         place = np.zeros(level.size, dtype=np.int64)
         place[level] = first
         total = np.zeros((weights.shape[1] + 1, cover.size))
-        shares = np.column_stack([weights, states.weight * grid.error])
-        for number in np.unique(group[level]):
-            members = np.flatnonzero(group == number)
-            members = members[np.argsort(mean[members], kind="stable")]
-            for state, law in _conditional_laws(octaves, states, moments, grid, members):
-                total[:, place[state] : place[state] + law.size] += shares[state, :, None] * law
+        for cut in np.unique(grid.cut[level]):
+            large, alike = octaves.larger(cut), level & (grid.cut == cut)
+            kind = BetaLosses if large.severity else FixedLosses
+            names = kind(large, step) if large.loss.size else None
+            for key in np.unique(keys[alike]):
+                members = np.flatnonzero(alike & (keys == key))
+                members = members[np.argsort(mean[members], kind="stable")]
+                for block, turns, laws in _laws(octaves, names, states, moments, grid, members):
+                    _add(total, place[block], shares[block], laws, turns)
         mass = total[:-1].sum(axis=0)
         losses.append(cover * step)
         masses.append(total[:-1].T)
@@ -103,17 +120,38 @@ def _cover(start: Ints, size: Ints) -> tuple[Ints, Ints]:
     return np.searchsorted(cover, start), cover
 
 
-def _conditional_laws(
-    octaves: Octaves, states: States, moments: Moments, grid: Grid, members: Ints
-) -> Iterator[tuple[int, Floats]]:
-    """P(S = x | state) across its window, for states that share a step, a size and a cut."""
+def _add(total: Floats, place: Ints, shares: Floats, laws: Floats, turns: Ints) -> None:
+    """Add the shares of each law to the total from its place on. It starts at its turn."""
+    size, first = laws.shape[1], int(place.min())
+    width = int(place.max()) - first + size
+    if len(laws) > 1 and width > 3 * size:
+        for half in (slice(len(laws) // 2), slice(len(laws) // 2, None)):
+            _add(total, place[half], shares[half], laws[half], turns[half])
+        return
+    laid = np.zeros((len(laws), width))
+    for row, law, at, turn in zip(
+        laid, laws, (place - first).tolist(), turns.tolist(), strict=True
+    ):
+        row[at : at + size - turn], row[at + size - turn : at + size] = law[turn:], law[:turn]
+    total[:, first : first + width] += shares.T @ laid
+
+
+def _laws(
+    octaves: Octaves,
+    names: BetaLosses | FixedLosses | None,
+    states: States,
+    moments: Moments,
+    grid: Grid,
+    members: Ints,
+) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Some states, where on a circle each one's window starts, and P(S = x | state) round it.
+
+    The members share a step, a size and a cut.
+    """
     step, size = float(grid.step[members[0]]), int(grid.size[members[0]])
     cut, smooth = int(grid.cut[members[0]]), bool(grid.smooth[members[0]])
-    large = octaves.larger(cut)
-    kind = BetaLosses if large.severity else FixedLosses
-    names = kind(large, step, size) if large.loss.size else None
 
-    def laws(block: Ints, careful: bool) -> Floats:
+    def laws(block: Ints, careful: bool) -> tuple[Ints, Floats]:
         q = states.conditional(block)
         shift = moments.mean[block, :cut].sum(axis=1) / step
         angle = 2 * np.pi * np.arange(size // 2 + 1) / size
@@ -130,27 +168,21 @@ def _conditional_laws(
         if names is None:
             transform = np.exp(logarithm)
         else:
-            transform, certain = names.transform(q, logarithm, smoothing, careful)
-            shift += certain
+            transform, certain = names.transform(q, logarithm, size, smoothing, careful)
+            shift, angle = shift + certain, angle[: transform.shape[1]]
         shift = on_lattice(shift, 1)
         whole = np.floor(shift)
         rest = (shift - whole)[:, None]
         if smooth:
             transform *= np.exp(-1j * rest * angle)
         elif rest.any():
-            transform *= 1 - rest + rest * np.exp(-1j * angle)
-        circle = fft.irfft(transform, size)
-        law = np.empty((block.size, size))
-        for row, turn in enumerate((grid.start[block] - whole.astype(np.int64)) % size):
-            law[row, : size - turn], law[row, size - turn :] = (
-                circle[row, turn:],
-                circle[row, :turn],
-            )
-        return law
+            transform *= 1 + rest * (np.exp(-1j * angle) - 1)
+        return (grid.start[block] - whole.astype(np.int64)) % size, fft.irfft(transform, size)
 
-    rows = int(np.clip((2**19 if large.severity else 2**17) // size, 4, 96 if smooth else 32))
+    room = 2**19 if octaves.cells.severity else 2**17
+    rows = int(np.clip(room // size, 4, 96 if smooth else 32))
     for block in np.array_split(members, -(-members.size // rows)):
-        law = laws(block, careful=False)
+        turns, law = laws(block, careful=False)
         if states.weight[block] @ np.minimum(law, 0).sum(axis=1) < -1e-10:
-            law = laws(block, careful=True)  # losses on a common lattice damp less than assumed
-        yield from zip(block.tolist(), law, strict=True)
+            turns, law = laws(block, careful=True)  # a common lattice damps less than assumed
+        yield block, turns, law

@@ -6,6 +6,8 @@ exponential and, with a = 1/α,
     A(u) = (sin(au) / sin u)^(1/(1 − a)) · sin((1 − a)u) / sin(au).
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from creditcore._arrays import Floats
@@ -41,10 +43,15 @@ def stable_edges(alpha: float) -> Floats:
     return np.append([least, least + 2], least + np.geomspace(4, span, int(np.log2(span)) + 3))
 
 
+@lru_cache(16)
+def _table(alpha: float) -> tuple[Floats, Floats]:
+    log_gaps = _TOP - np.geomspace(1e-6, 120, 6000)
+    return log_gaps, np.maximum.accumulate(_log_kanter(log_gaps, alpha))
+
+
 def stable_density(x: Floats, alpha: float) -> Floats:
     """The density of X, by quadrature over the U that can reach each x."""
-    log_gaps = _TOP - np.geomspace(1e-6, 120, 6000)
-    table = np.maximum.accumulate(_log_kanter(log_gaps, alpha))
+    log_gaps, table = _table(alpha)
     moving = np.interp(x[:, None] + _LOG_E, table, log_gaps, left=_TOP)
     if alpha < 1.01:  # X then reaches so far that the table alone would miss the window
         slope = np.interp(-moving, -log_gaps, np.gradient(table, log_gaps))
