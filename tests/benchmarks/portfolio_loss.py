@@ -58,24 +58,25 @@ def monte_carlo(loss, pd, alpha, scenarios):
 
 def against_monte_carlo(size):
     loss, pd = unlike_book(size)
-    baseline, _ = timed(lambda: monte_carlo(loss, pd, ALPHA, 200), runs=2)
-    print(f"{size:,} unlike obligors; 200 Monte Carlo scenarios take {baseline:.2f} s")
-    own = {}
-    for alpha in (1.05, ALPHA, 2, 4):
-        own[alpha], _ = timed(lambda a=alpha: loss_distribution(loss, pd, Gumbel(a)), runs=2)
-        report(f"Gumbel({alpha}), {own[alpha]:.2f} s, over the scenarios", own[alpha] / baseline, 1)
-    report("peak memory so far, GB", peak_gigabytes(), 2)
-    for model in (Independent(), Clayton(0.5), Frank(3), Gaussian(0.2), StudentT(0.2, 5)):
-        seconds, _ = timed(lambda model=model: loss_distribution(loss, pd, model), runs=1)
-        print(f"  {model}: {seconds:.2f} s")
+    print(f"{size:,} unlike obligors, in plain Monte Carlo scenarios timed beside each model")
     beta = {"severity": BetaSeverity(4), "lgd": 0.45}
-    seconds, _ = timed(lambda: loss_distribution(loss, pd, Gumbel(ALPHA), **beta), runs=1)
-    print(f"  Gumbel({ALPHA}) with a beta severity: {seconds:.2f} s")
+    models = [Independent(), Clayton(0.5), Frank(3), Gaussian(0.2)]
+    models += [Gumbel(alpha) for alpha in (1.05, ALPHA, 2, 4)]
+    cases = {str(model): (model, {}, 50) for model in models}
+    cases[f"{Gumbel(ALPHA)} with a beta severity"] = Gumbel(ALPHA), beta, 50
+    cases[str(StudentT(0.2, 5))] = StudentT(0.2, 5), {}, 100
+    own = {}
+    for name, (model, more, target) in cases.items():
+        scenario = timed(lambda: monte_carlo(loss, pd, ALPHA, 50), runs=2)[0] / 50
+        own[name], _ = timed(partial(loss_distribution, loss, pd, model, **more), runs=2)
+        what = f"{name}, {own[name]:.2f} s, in scenarios of {1000 * scenario:.0f} ms"
+        report(what, own[name] / scenario, target)
+    report("peak memory so far, GB", peak_gigabytes(), 2)
 
     loss, pd = unlike_book(10 * size)
     seconds, _ = timed(lambda: loss_distribution(loss, pd, Gumbel(ALPHA)), runs=2)
     print(f"{10 * size:,} take {seconds:.2f} s under Gumbel({ALPHA})")
-    report("over the time of a tenth as many", seconds / own[ALPHA], 12)
+    report("over the time of a tenth as many", seconds / own[str(Gumbel(ALPHA))], 12)
     print(f"  peak memory so far: {peak_gigabytes():.2f} GB")
 
 

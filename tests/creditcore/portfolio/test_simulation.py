@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from creditcore.portfolio import (
     SimulatedLosses,
     loss_distribution,
 )
+from creditcore.portfolio._simulation import _uniform
 from tests.creditcore.portfolio.references import unlike_book
 
 LOSS, PD = unlike_book(200)
@@ -83,3 +86,26 @@ def test_an_empty_book_loses_nothing():
 def test_bad_arguments_are_refused_by_name(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_defaults_are_those_of_a_plain_walk_through_the_scenarios():
+    simulation, pd = SectorSimulation(0.3, 1, scenarios=1100, seed=3), np.array([0.01, 0.4, 1])
+    loss = 2.0 ** np.arange(3)
+    factor = simulation._normals("economy")
+    order, wanted = np.argsort(-factor), np.zeros(1100)
+    edges = [0, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 1100]
+    for key, chance, amount in zip(simulation._keys(range(3), loss, pd), pd, loss, strict=True):
+        q = stats.norm.cdf((stats.norm.ppf(chance) + 0.3**0.5 * factor[order]) / 0.7**0.5)
+        draws = _uniform(key, np.arange(2202))
+        for first, end in pairwise(edges):
+            rate, at = -np.log1p(-q[first]) if q[first] < 1 else np.inf, first
+            while (at := at + int(-np.log(draws[2 * at]) / rate)) < end:
+                wanted[order[at]] += amount * (draws[2 * at + 1] * q[first] < q[at])
+                at += 1
+    assert np.array_equal(simulation.simulate(loss, pd, range(3)).losses, wanted)
+
+
+def test_the_draws_are_splitmix64s():
+    words = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]  # from the seed 0
+    found = _uniform(np.zeros(1, dtype=np.uint64), np.arange(1, 4))
+    assert found.tolist() == [((word >> 12) + 0.5) / 2**52 for word in words]
