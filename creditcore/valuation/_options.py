@@ -60,6 +60,12 @@ class SecuredLoan:
         return np.exp(-np.multiply.outer(carry, years)) / self.curve.discount(years)
 
 
+def is_compilable(loan: SecuredLoan) -> bool:
+    """The compiled loops take a performing loan on one asset of constant volatility."""
+    first, *others = loan.collateral
+    return not (others or first.local_volatility or loan.defaulted)
+
+
 @dataclass(frozen=True)
 class OptionValue:
     """`expected_loss` is the present value of the shortfalls that recourse does not cover."""

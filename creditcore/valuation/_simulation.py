@@ -1,33 +1,44 @@
 """The borrower's options by least-squares Monte Carlo: Longstaff and Schwartz (2001)."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from creditcore._arrays import Flags, Floats, Ints, whole
-from creditcore._values import several
+from creditcore._values import one_flag, several
 from creditcore.valuation._closed_form import shortfall
-from creditcore.valuation._options import Decisions, OptionValue, SecuredLoan
+from creditcore.valuation._options import Decisions, OptionValue, SecuredLoan, is_compilable
 from creditcore.valuation._paths import Paths
 
 _MAX_STATES = 60_000_000
 _PATHS_PER_TERM = 12
 _MAX_KNOTS = 6
 _MAX_SHARES = 6
+_STATES_AT_ONCE = 8192
+_PROBES = np.linspace(-4.5, 4.5, 37)  # in standard deviations
+
+_Stops: TypeAlias = tuple[Ints, Flags, Flags, Floats]
 
 
 def longstaff_schwartz(
-    loan: SecuredLoan, paths: int = 4000, seed: int | Sequence[int] = 0
+    loan: SecuredLoan, paths: int = 4000, seed: int | Sequence[int] = 0, *, compiled: bool = False
 ) -> OptionValue:
     """Learn the borrower's rule on `paths` paths, and value the loan by it on as many others.
 
     The rule cannot see those others, so the standard error is honest. A rule short of the best
     leaves the value a little high. Paths are antithetic, and the collateral is a control variate.
+    `compiled` gives the same figures faster, after seconds of compiling: it pays for many loans.
     """
     paths, seeds = whole("paths", paths), [whole("seed", part, 0) for part in several(seed)]
     if paths < 100:
         raise ValueError(f"paths is {paths}, which is too few to learn from. Pass 100 or more.")
-    simulation = _Simulation(loan, paths + paths % 2, np.random.default_rng(seeds))
+    paths += paths % 2
+    if one_flag("compiled", compiled) and is_compilable(loan):
+        simulation = _Simulation(loan, paths, np.random.default_rng(seeds))
+        if found := simulation.compiled_stops():
+            return simulation.value(*found)
+    simulation = _Simulation(loan, paths, np.random.default_rng(seeds))
     return simulation.value(*simulation.stops())
 
 
@@ -35,7 +46,7 @@ class _Simulation:
     """The first half of the paths learns, and the second half values."""
 
     def __init__(self, loan: SecuredLoan, paths: int, generator: np.random.Generator) -> None:
-        self.loan, self.half, self.dates = loan, paths, Decisions(loan)
+        self.loan, self.half, self.generator, self.dates = loan, paths, generator, Decisions(loan)
         self.paths, years = Paths(loan, generator), self.dates.years
         shape = (len(years), len(loan.collateral), 2 * paths)
         if np.prod(shape) > _MAX_STATES:
@@ -49,22 +60,29 @@ class _Simulation:
         proceeds = values[:, None] * (1 - loan.enforcement.cost)
         self.forwards = proceeds * loan.growth(years)
         self.sale_forwards = proceeds * loan.growth(years + loan.enforcement.years)
-        self.states, state = np.empty(shape), np.ones(shape[1:])
+
+    def stops(self) -> _Stops:
+        """Of each path that values: its last date, whether it defaults or prepays, its state."""
+        dates, years, last = self.dates, self.dates.years, len(self.dates.years) - 1
+        state = np.ones((len(self.weights), 2 * self.half))
+        self.states = np.empty((len(years), *state.shape))
         for date, (start, end) in enumerate(zip(np.r_[0, years[:-1]], years, strict=True)):
             state = self.paths.advance(state, np.array([start]), end - start, mirrored=True)
             self.states[date] = state
-
-    def stops(self) -> tuple[Ints, Flags, Flags]:
-        """Each path's last date, and whether it then defaults or prepays."""
-        dates, last = self.dates, len(self.states) - 1
         stop = np.full(2 * self.half, last)
-        if self.loan.defaulted:
-            return stop, stop == last, stop != last
         defaults, prepays = np.zeros((2, len(stop)), dtype=np.bool_)
+        if self.loan.defaulted:
+            return (
+                stop[self.half :],
+                ~defaults[self.half :],
+                prepays[self.half :],
+                state[:, self.half :],
+            )
         gains, stopped_at = np.zeros(len(stop)), self.weights @ self.states[last]
         assured = 0.0  # the best that prepaying later is sure to gain
         for date in range(last, -1, -1):
-            by_default, by_prepaying = self._default_gain(date), dates.prepayment_gain[date]
+            by_default = self._default_gain(np.array([date]), self.states[date])
+            by_prepaying = dates.prepayment_gain[date]
             gain, index = np.maximum(by_default, by_prepaying), self.weights @ self.states[date]
             acts = np.flatnonzero(gain > assured + dates.least_gain)
             if date < last and len(acts):
@@ -74,12 +92,47 @@ class _Simulation:
             defaults[acts] = by_default[acts] > by_prepaying + dates.least_gain
             prepays[acts] = ~defaults[acts]
             assured = max(assured, by_prepaying)
-        return stop, defaults, prepays
+        own = np.arange(self.half, 2 * self.half)
+        return stop[own], defaults[own], prepays[own], self.states[stop[own], :, own].T
 
-    def value(self, stop: Ints, defaults: Flags, prepays: Flags) -> OptionValue:
-        stop, defaults, prepays = stop[self.half :], defaults[self.half :], prepays[self.half :]
+    def compiled_stops(self) -> _Stops | None:
+        """The same for one asset of constant volatility, or None if a regression is degenerate."""
+        from creditcore.valuation._compiled import normals, stopping
+
+        dates, half, count = self.dates, self.half, len(self.dates.years)
+        deviation = self.loan.collateral[0].volatility * np.sqrt(np.diff(dates.years, prepend=0))
+        drift, prepaying = -np.cumsum(deviation**2) / 2, dates.prepayment_gain
+        if not (deviation.all() and self.forwards.all()):
+            return None
+        bars = np.append(np.maximum.accumulate(prepaying[:0:-1])[::-1], 0) + dates.least_gain
+        # A default gains less as the collateral rises, so few paths need that gain worked out.
+        probes = np.sqrt(-2 * drift)[:, None] * _PROBES
+        when, states = np.repeat(np.arange(count), len(_PROBES)), np.exp(drift[:, None] + probes)
+        gains = self._default_gain(when, states.reshape(1, -1)).reshape(count, -1)
+        is_idle = gains < np.maximum(prepaying, bars)[:, None] - dates.least_gain / 2
+        limits = np.where(is_idle, probes, np.inf).min(axis=1)
+
+        walk = normals.standard_normal(self.generator, count * half).reshape(count, half)
+        starts = np.empty(count + 1, dtype=np.int64)
+        paths, walks = np.empty(2 * walk.size + 1, dtype=np.int64), np.empty(2 * walk.size + 1)
+        size = stopping.walk_on(walk, deviation, limits, paths, walks, starts)
+        paths, when = paths[:size], np.repeat(np.arange(count), np.diff(starts))
+        by_default = np.empty(size)
+        for first in range(0, size, _STATES_AT_ONCE):
+            own = slice(first, min(first + _STATES_AT_ONCE, size))
+            states = np.exp(drift[when[own]] + walks[own])
+            by_default[own] = self._default_gain(when[own], states[None])
+        middles = starts[:-1] + np.bincount(when[paths < half], minlength=count)
+        stop, defaults, prepays = np.empty(half, np.int64), *np.zeros((2, half), dtype=np.bool_)
+        tempting = starts, middles, paths, by_default, prepaying, bars, dates.least_gain
+        if not stopping.stops(walk, drift, *tempting, _PATHS_PER_TERM, stop, defaults, prepays):
+            return None
+        ends = walk[stop, np.arange(half, 2 * half) // 2]
+        ends[1::2] *= -1
+        return stop, defaults, prepays, np.exp(drift[stop] + ends)[None]
+
+    def value(self, stop: Ints, defaults: Flags, prepays: Flags, states: Floats) -> OptionValue:
         dates, when = self.dates, stop[defaults]
-        states = self.states[stop, :, np.arange(self.half, 2 * self.half)].T
         before = states[:, defaults]
         sold = self.paths.advance(before, dates.years[when], self.loan.enforcement.years, False)
         short = np.maximum(dates.claim[when] - self._net(self.sale_forwards[:, when] * sold), 0)
@@ -88,8 +141,8 @@ class _Simulation:
         gains[defaults] = dates.default_gain(when, net, short)
         losses[defaults] = dates.loss(when, short)
         waited[defaults] = self.weights @ (sold - before)
-        controls = np.c_[self.weights @ (states - 1), waited]
-        (gain, loss), errors = _controlled_means(np.c_[gains, losses], controls)
+        controls = np.array([self.weights @ (states - 1), waited]).T
+        (gain, loss), errors = _controlled_means(np.array([gains, losses]).T, controls)
         return OptionValue(
             float(dates.riskless_value - gain),
             float(errors[0]),
@@ -102,26 +155,28 @@ class _Simulation:
     def _net(self, proceeds: Floats) -> Floats:
         return np.asarray(np.maximum(proceeds - self.senior, 0).sum(axis=0))
 
-    def _default_gain(self, date: int) -> Floats:
-        """As the borrower expects it: the sale by the closed form, on the pooled assets."""
-        dates, state, delay = self.dates, self.states[date], self.loan.enforcement.years
-        if not dates.may_default[date]:
+    def _default_gain(self, date: Ints, state: Floats) -> Floats:
+        """As the borrower expects it: the sale by the closed form, on the pooled assets.
+
+        `date` holds one for all the states, or one each.
+        """
+        dates, delay = self.dates, self.loan.enforcement.years
+        if not (allowed := dates.may_default[date]).any():
             return np.zeros(state.shape[1])
-        net = self._net(self.forwards[:, date, None] * state)
+        net = self._net(self.forwards.take(date, axis=1) * state)
         short = np.maximum(dates.claim[date] - net, 0)
         if delay:
-            forwards = self.sale_forwards[:, date, None] * state
+            forwards = self.sale_forwards.take(date, axis=1) * state
             total = np.maximum(forwards.sum(axis=0), 1e-100)
-            risks = (
-                forwards / total * self.paths.volatilities(state, dates.years[[date]] + delay / 2)
-            )
+            risks = forwards / total * self.paths.volatilities(state, dates.years[date] + delay / 2)
             variance = np.maximum((risks * (self.paths.correlation @ risks)).sum(axis=0), 0)
             # Claims on one asset cannot reach another.
             senior = (
                 np.minimum(self.senior, forwards).sum(axis=0) if len(state) > 1 else self.senior[0]
             )
             short = shortfall(total, dates.claim[date], senior, np.sqrt(variance * delay))
-        return dates.default_gain(date, net, short)
+        gain = dates.default_gain(date, net, short)
+        return gain if allowed.all() else gain * allowed
 
     def _waiting(self, date: int, paths: Ints, gains: Floats, luck: Floats) -> Floats:
         """What each of `paths` expects to gain by waiting, by regression on those that learn.

@@ -5,6 +5,7 @@ python -m tests.benchmarks.loan_values [LOANS]
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from creditcore.valuation import secured_loan_value
 from tests.secured_loans import TODAY, market, valued_loans
 
 MOST_RATIO = 3
+LEAST_GAIN = 10
+FIGURES = ["value", "standard_error", "expected_loss", "prepayment_probability"]
 
 
 def seconds(work):
@@ -43,7 +46,7 @@ def closed_form(count):
     print(f"Ratio {ratio:.2f}, target {MOST_RATIO}: {'met' if ratio <= MOST_RATIO else 'MISSED'}")
 
 
-def mortgages(method, count, assets=1, **terms):
+def mortgages(method, count, assets=1, compiled=False, **terms):
     """The job's kernels on monthly loans with 5 to 30 years left, at the default settings."""
     rng = np.random.default_rng(1)
     maturities = pd.Timestamp(TODAY) + pd.to_timedelta(rng.integers(1826, 10_958, count), "D")
@@ -52,26 +55,41 @@ def mortgages(method, count, assets=1, **terms):
     home = {"value": 125 / assets, "volatility": 0.12, "carry": 0.03}
     homes = [home | {"loan_id": name} for name in loans for _ in range(assets)]
     given, found = market(methods=[method], loans={"prepayment_fee": 0.01}), []
+    given = replace(given, compiled=compiled)
     taken = seconds(lambda: found.append(valued_loans(loans, homes, given)))
     assert set(found[0]["outcome"]) == {"valued"}
-    return count / taken, found[0]["standard_error"].mean()
+    return count / taken, found[0]
+
+
+def compiled_against_plain(name, method, count, **terms):
+    """The plain method is the baseline. The two take turns, and must give the same figures."""
+    mortgages(method, 1, compiled=True, **terms)  # compiles, or reads the cache
+    plain = fast = 0
+    for _ in range(2):
+        speed, wanted = mortgages(method, count, **terms)
+        plain = max(plain, speed)
+        speed, found = mortgages(method, count, compiled=True, **terms)
+        fast = max(fast, speed)
+        np.testing.assert_allclose(found[FIGURES], wanted[FIGURES], rtol=1e-9, atol=1e-11)
+    verdict = "met" if fast >= LEAST_GAIN * plain else "MISSED"
+    show(name, fast, found, f"{plain:8.1f}{fast / plain:7.1f}  target {LEAST_GAIN}: {verdict}")
+
+
+def show(name, speed, found, more=""):
+    error = f"{found['standard_error'].mean():15.3f}".replace("nan", "   ")
+    print(f"{name:34}{speed:20,.1f}{error}{more}".rstrip())
 
 
 def main(count=1_000_000):
     closed_form(count)
+    print(f"\n{'':34}{'loans a CPU second':>20}{'error per 100':>15}{'plain':>8}{'ratio':>7}")
+    show("closed_form, bullets", *mortgages("closed_form", count // 50, repayment="bullet"))
+    show("cash_flow", *mortgages("cash_flow", count // 50))
     delayed = {"enforcement_years": 1.5, "enforcement_cost": 0.1}
-    cases = {
-        "closed_form, bullets": ("closed_form", count // 50, 1, {"repayment": "bullet"}),
-        "cash_flow": ("cash_flow", count // 50, 1, {}),
-        "tree": ("tree", 40, 1, {}),
-        "longstaff_schwartz": ("longstaff_schwartz", 40, 1, {}),
-        "longstaff_schwartz, delayed sale": ("longstaff_schwartz", 20, 1, delayed),
-        "longstaff_schwartz, three assets": ("longstaff_schwartz", 20, 3, {}),
-    }
-    print(f"\n{'':34}{'loans a CPU second':>20}{'standard error per 100':>25}")
-    for name, (method, size, assets, terms) in cases.items():
-        speed, error = mortgages(method, size, assets, **terms)
-        print(f"{name:34}{speed:20,.1f}" + ("" if np.isnan(error) else f"{error:25.3f}"))
+    for method in ("tree", "longstaff_schwartz"):
+        compiled_against_plain(method, method, 150)
+        compiled_against_plain(f"{method}, delayed sale", method, 100, **delayed)
+    show("longstaff_schwartz, three assets", *mortgages("longstaff_schwartz", 20, 3))
 
 
 if __name__ == "__main__":

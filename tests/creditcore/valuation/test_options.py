@@ -55,12 +55,13 @@ def as_loan(put):
 
 def test_the_bermudan_puts_of_longstaff_and_schwartz(shared):
     for put in pd.read_csv(shared / "reference" / "bermudan_puts.csv").itertuples():
-        loan = as_loan(put)
-        tree, simulated = trinomial_tree(loan), longstaff_schwartz(loan, 20_000, put.Index)
+        loan, compiled = as_loan(put), put.Index % 7 > 0
+        tree = trinomial_tree(loan, compiled=compiled)
+        simulated = longstaff_schwartz(loan, 20_000, put.Index, compiled=compiled)
         # Their finite differences are themselves up to 0.0055 off for the long, volatile puts.
         assert tree.riskless_value - tree.value == pytest.approx(put.fd_american, abs=0.006)
         assert_agree(simulated, tree.value, 0.025)
-        european = trinomial_tree(replace(loan, early_default=False))
+        european = trinomial_tree(replace(loan, early_default=False), compiled=compiled)
         assert european.expected_loss == pytest.approx(put.european, abs=0.002)
 
 

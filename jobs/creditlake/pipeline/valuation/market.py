@@ -67,6 +67,9 @@ class Market:
     parameters: Mapping[str, Mapping[str, float]]
     """`pd`, `lgd` and `leq`, each by segment."""
 
+    compiled: bool = False
+    """Whether so many loans have their options valued that it pays to compile the loops."""
+
     @property
     def riskless(self) -> Rates:
         return riskless_rates(self.curves, self.settings)

@@ -33,18 +33,20 @@ def screen_for_tree(loans: pd.DataFrame, book: Book) -> None:
 
 
 def by_simulation(loans: pd.DataFrame, book: Book) -> dict[str, Any]:
-    settings = book.market.settings.options
+    settings, compiled = book.market.settings.options, book.market.compiled
     found = [
-        longstaff_schwartz(loan, settings.paths, [settings.seed, _own_seed(row)])
+        longstaff_schwartz(loan, settings.paths, [settings.seed, _own_seed(row)], compiled=compiled)
         for row, loan in _secured_loans(loans, book)
     ]
-    return dict(pd.DataFrame(found).to_dict("list"))
+    return dict(pd.DataFrame(map(vars, found)).to_dict("list"))
 
 
 def by_tree(loans: pd.DataFrame, book: Book) -> dict[str, Any]:
-    steps = book.market.settings.options.steps
-    found = pd.DataFrame([trinomial_tree(loan, steps) for _, loan in _secured_loans(loans, book)])
-    return dict(found.drop(columns="standard_error").to_dict("list"))
+    steps, compiled = book.market.settings.options.steps, book.market.compiled
+    found = [
+        trinomial_tree(loan, steps, compiled=compiled) for _, loan in _secured_loans(loans, book)
+    ]
+    return dict(pd.DataFrame(map(vars, found)).drop(columns="standard_error").to_dict("list"))
 
 
 def _own_seed(row: Any) -> int:
@@ -59,13 +61,15 @@ def _secured_loans(loans: pd.DataFrame, book: Book) -> Iterator[tuple[Any, Secur
         kind: LocalVolatility(surface.years, surface.levels, surface.factors)
         for kind, surface in settings.collateral.local_volatility.items()
     }
+    names = "value", "volatility", "carry", "senior_claims", "kind"
+    columns = [book.properties[name].to_numpy() for name in names]
+    regions = book.properties["region"].to_numpy()
     for place, row in enumerate(loans.itertuples()):
-        own = book.properties.iloc[book.places[row.loan_id]]
+        own = book.places[row.loan_id]
         assets = [
             Collateral(value, sigma, carry + settings.discount_spread, senior, surfaces.get(kind))
             for value, sigma, carry, senior, kind in zip(
-                *(own[name] for name in ("value", "volatility", "carry", "senior_claims", "kind")),
-                strict=True,
+                *(column[own] for column in columns), strict=True
             )
         ]
         late_rate = row.interest_rate + row.penalty_rate
@@ -74,7 +78,7 @@ def _secured_loans(loans: pd.DataFrame, book: Book) -> Iterator[tuple[Any, Secur
             assets,
             curve,
             Enforcement(row.enforcement_cost, row.enforcement_years, row.recourse, late_rate),
-            regional_correlation(own["region"], within, across),
+            regional_correlation(regions[own], within, across) if len(own) > 1 else None,
             row.prepayment_fee if settings.options.prepayment else None,
             settings.options.early_default,
             settings.options.decisions_per_year,

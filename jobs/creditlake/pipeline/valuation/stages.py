@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from creditlake.lake.declarations import POOLED
@@ -14,6 +15,7 @@ from creditlake.lake.frames import union_by_name
 from creditlake.pipeline.ingest.tables.history import REJECTED_FACILITIES
 from creditlake.pipeline.ingest.tables.valuation import COLLATERAL, LOANS
 from creditlake.pipeline.valuation import properties
+from creditlake.pipeline.valuation.book import NO_SEGMENT
 from creditlake.pipeline.valuation.loans import value_loans
 from creditlake.pipeline.valuation.market import Market
 from creditlake.pipeline.valuation.settings import Settings
@@ -33,11 +35,15 @@ _AMOUNTS = ("balance", "value", "expected_loss")
 _WEIGHTS = {"cash_flow": 5, "closed_form": 2, "longstaff_schwartz": 250, "tree": 100}
 """The rows that a loan counts for when buckets are sized, so that slow methods get small ones."""
 
+_WORTH_COMPILING = 300
+"""Loans. The whole book decides, so that no figure hangs on how it is divided among tasks."""
+
 
 def value_book(run: Run[Settings], markets: Mapping[str, Market]) -> None:
     loans, collateral = run.read(LOANS), run.read(COLLATERAL)
-    kinds = loans.select(F.lit(True).alias("is_loan")).union(collateral.select(F.lit(False)))
-    count, assets = kinds.agg(F.count_if("is_loan"), F.count_if(~F.col("is_loan"))).collect()[0]
+    count, with_options, assets = _counts(loans, collateral, run.conf.valuation.options.segments)
+    if with_options >= _WORTH_COMPILING:
+        markets = {bank: replace(market, compiled=True) for bank, market in markets.items()}
     valued = by_bucket(
         [collateral],
         ["bank_id", "collateral_id"],
@@ -67,6 +73,18 @@ def value_book(run: Run[Settings], markets: Mapping[str, Market]) -> None:
     _warn_of_failures(run, sums[sums["failed"] > 0])
     if count:
         run.write(VALUATION_TOTALS, _with_pools(sums[sums["method"].notna()]))
+
+
+def _counts(loans: DataFrame, collateral: DataFrame, segments: Sequence[str] | None) -> Row:
+    """The loans, those of them in the option methods' segments, and the assets."""
+    segment = F.coalesce("segment", F.lit(NO_SEGMENT))
+    chosen = segment.isin(*segments) if segments else F.lit(segments is None)
+    kinds = loans.select(F.lit(True).alias("is_loan"), chosen.alias("chosen"))
+    kinds = kinds.union(
+        collateral.select(F.lit(False).alias("is_loan"), F.lit(False).alias("chosen"))
+    )
+    counts = F.count_if("is_loan"), F.count_if("chosen"), F.count_if(~F.col("is_loan"))
+    return kinds.agg(*counts).collect()[0]
 
 
 def _about_loans(run: Run[Settings], valued: DataFrame) -> DataFrame:

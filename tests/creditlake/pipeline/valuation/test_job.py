@@ -10,6 +10,7 @@ from creditlake.demo.valuation import add_valuation
 from creditlake.pipeline.runner import run_jobs
 from creditlake.pipeline.valuation import stages
 from creditlake.pipeline.valuation.job import OUTPUTS
+from creditlake.runtime.udfs import by_bucket
 from tests.deliveries import deliver
 from tests.lakes import configure, store_inputs, stored
 
@@ -50,10 +51,25 @@ def test_the_demos_book_fills_every_table_however_it_is_partitioned(spark, tmp_p
     errors = valued["standard_error"].dropna()
     assert totals["standard_error"].dropna().item() == pytest.approx(np.sqrt(errors @ errors))
 
+    with_options = (values["segment"] == "corporate").sum() // 4
+    compiled = []
+
+    def noting(inputs, keys, kernel, *more):
+        compiled.append(kernel.args[0]["alder"].compiled)
+        return by_bucket(inputs, keys, kernel, *more)
+
+    monkeypatch.setattr(stages, "by_bucket", noting)
+    monkeypatch.setattr(stages, "_WORTH_COMPILING", with_options + 1)
     monkeypatch.setattr(stages, "bucket_count", lambda *_: 5)
     run(conf, ["valuation"])
     again = stored(conf, "loan_values").drop(columns="run_id")
     pd.testing.assert_frame_equal(again, values, check_exact=True)
+
+    monkeypatch.setattr(stages, "_WORTH_COMPILING", with_options)
+    run(conf, ["valuation"])
+    again = stored(conf, "loan_values").drop(columns="run_id")
+    pd.testing.assert_frame_equal(again, values, rtol=1e-9, atol=1e-9)
+    assert (compiled[0], compiled[-1]) == (False, True)
 
 
 def test_faulty_loans_are_named_and_mended_by_the_next_delivery(spark, tmp_path):
