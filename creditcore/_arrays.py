@@ -30,6 +30,8 @@ class PositionWarning(UserWarning):
 
 def as_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array of whatever they hold, with None for what a mask hides."""
+    if type(values).__name__ == "Series" and hasattr(values, "iloc"):
+        return values.__array__()  # type: ignore[no-any-return]  # NumPy's own way there is slow
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
     if isinstance(values, set | frozenset | Mapping):
@@ -45,6 +47,8 @@ def as_array(name: str, values: Any) -> NDArray[Any]:
 def numbers(name: str, values: ArrayLike) -> Floats:
     """`values` as floats, NaN where blank. Decimals, flags and plain text count as numbers."""
     array = as_array(name, values)
+    if array.dtype == np.float64:
+        return array
     kinds = {array.dtype.kind}
     if array.dtype == object:
         import pandas as pd
@@ -71,7 +75,7 @@ def checked(
     if array.size == 0:
         return array
     least, most = array.min(), array.max()
-    if np.isfinite(least) and np.isfinite(most) and least >= low and most <= high:
+    if low <= least and most <= high and -np.inf < least and most < np.inf:
         return array
     flat = array.ravel()
     sound = np.isfinite(flat) & (flat >= low) & (flat <= high)
@@ -95,6 +99,8 @@ def vector(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.
 
 def number(name: str, value: ArrayLike, low: float = -np.inf, high: float = np.inf) -> float:
     """One `checked` number."""
+    if isinstance(value, float) and low <= value <= high and abs(value) < np.inf:
+        return float(value)
     array = checked(name, value, low, high)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, and has {array.size}.")

@@ -90,6 +90,6 @@ def _require_filled(name: str, values: pd.Series, plain: np.ndarray | None) -> N
     if values.name in DATES and values.dtype.kind != "M":
         blank = np.isnat(dates(name, values))
     else:
-        blank = pd.isna(values if plain is None or values.name in FLAGS else plain)
+        blank = pd.isna(values.array if plain is None or values.name in FLAGS else plain)
     if empty := int(blank.sum()):
         raise ValueError(f"{name} is empty in {empty} rows. Fill them in or leave them out.")

@@ -187,7 +187,8 @@ def _separable(family: Callable[..., Fit], design: Floats, response: Floats) -> 
     else:
         rising = np.vstack([design[response >= 1], -design[response <= 0]])
         level = design[(response > 0) & (response < 1)]
-    if not len(rising):
+    # Rows that must stay level in every direction leave none to rise in.
+    if not len(rising) or np.linalg.eigvalsh(level.T @ level)[0] > 1e-4 * max(len(level), 1):
         return False
     result = linprog(
         -rising.mean(axis=0), -rising, np.zeros(len(rising)), level, np.zeros(len(level)), (-1, 1)

@@ -6,11 +6,14 @@ is a move to `(default)`, or to the grade that is named as `default`.
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from creditcore._arrays import checked, whole
+from creditcore._arrays import Flags, Ints, checked, whole
 from creditcore._frames import table
 from creditcore._values import label, label_codes, labels, several
 from creditcore.ratings._backtests import monotonicity_test
@@ -21,24 +24,39 @@ _WITHDRAWN = (CLOSED, MISSING, UNRATED)
 _LIKE_DEFAULT = {"d", "sd", "rd", "def", "default", "defaulted", "in default", "in_default"}
 
 
-def _summed(moves: pd.DataFrame, default: object, by: Sequence[str] = ()) -> pd.DataFrame:
-    keys = [*by, "rating", "to_rating"]
-    moves = table("moves", moves, [*keys, "n"])
-    checked("n", moves["n"], low=0)
-    given = moves["rating"], moves["to_rating"]
-    places = label_codes("rating", *given)[0]
-    # Each grade as it is first spelt, so that 1 and "1" are one.
-    spelt = np.concatenate([column.to_numpy(object) for column in given])
-    spelt = spelt[np.unique(places, return_index=True)[1]]
-    if default is None:
-        _require_default([label(grade) for grade in spelt], *np.split(places, 2))
-    else:
-        spelt[[label(grade) == label(default) for grade in spelt]] = DEFAULTED
-    start, end = (
-        pd.Series(part, moves.index).infer_objects() for part in np.split(spelt[places], 2)
-    )
-    moves = moves.assign(rating=start.array, to_rating=end.array)
-    return moves[moves["n"] > 0].groupby(keys, as_index=False, observed=True)["n"].sum()
+@dataclass(frozen=True)
+class _Moves:
+    """Those that some facility made. `start` and `end` are places among the sorted `grades`."""
+
+    rows: pd.DataFrame
+    made: Flags
+    grades: NDArray[np.object_]
+    start: Ints
+    end: Ints
+    n: NDArray[Any]
+
+    @classmethod
+    def of(cls, moves: pd.DataFrame, default: object, by: Sequence[str] = ()) -> "_Moves":
+        moves = table("moves", moves, [*by, "rating", "to_rating", "n"])
+        made = checked("n", moves["n"], low=0) > 0
+        given = moves["rating"], moves["to_rating"]
+        places = label_codes("rating", *given)[0]
+        # Each grade as it is first spelt, so that 1 and "1" are one.
+        spelt = np.concatenate([column.to_numpy(object) for column in given])
+        spelt = spelt[np.unique(places, return_index=True)[1]]
+        if default is None:
+            _require_default([label(grade) for grade in spelt], *np.split(places, 2))
+        else:
+            spelt[[label(grade) == label(default) for grade in spelt]] = DEFAULTED
+        ranks, grades = pd.factorize(spelt, sort=True)
+        start, end = ranks[places].reshape(2, -1)[:, made]
+        return cls(moves, made, grades, start, end, moves["n"].to_numpy()[made])
+
+    def named(self, places: Ints) -> pd.Series:
+        return pd.Series(self.grades[places]).infer_objects()
+
+    def are(self, *names: str) -> Flags:
+        return np.array([grade in names for grade in self.grades], dtype=bool)
 
 
 def _require_default(grades: list[str], start: np.ndarray, end: np.ndarray) -> None:
@@ -67,7 +85,10 @@ def migration_shares(
     default, and so not (closed), (missing) or (unrated).
     """
     by = several(by)
-    rows = _summed(moves, default, by)
+    own = _Moves.of(moves, default, by)
+    named = {"rating": own.named(own.start).array, "to_rating": own.named(own.end).array}
+    rows = own.rows[own.made].assign(**named)
+    rows = rows.groupby([*by, *named], as_index=False, observed=True)["n"].sum()
     stayed = rows["n"].mask(rows["to_rating"].isin(_WITHDRAWN))
     origins = rows.assign(stayed=stayed).groupby([*by, "rating"], observed=True)
     began = origins["n"].transform("sum")
@@ -82,13 +103,14 @@ def cumulative_pds(moves: pd.DataFrame, periods: int = 10, default: object = Non
     A move to a grade from which no move is known counts as a withdrawal.
     """
     periods = whole("periods", periods, low=1)
-    rows = _summed(moves, default)
-    rows = rows[~rows["rating"].isin([*_WITHDRAWN, DEFAULTED])]
-    while not (known := rows["to_rating"].isin([*rows["rating"], DEFAULTED])).all():
-        rows = rows[known]
-    grades = pd.Index(rows["rating"].unique())
-    counts = np.zeros((len(grades), len(grades) + 1))  # default, at −1, is the last column
-    counts[grades.get_indexer(rows["rating"]), grades.get_indexer(rows["to_rating"])] = rows["n"]
+    own = _Moves.of(moves, default)
+    counts, is_default = np.zeros((len(own.grades),) * 2), own.are(DEFAULTED)
+    np.add.at(counts, (own.start, own.end), own.n)
+    known = ~own.are(*_WITHDRAWN, DEFAULTED)
+    while (lost := known & ~counts[:, known | is_default].any(axis=1)).any():
+        known &= ~lost
+    grades, counts = own.named(np.flatnonzero(known)), counts[known]
+    counts = np.column_stack([counts[:, known], counts[:, is_default].sum(axis=1)])
     matrix, reached = counts / counts.sum(axis=1, keepdims=True), [np.zeros(len(grades))]
     for _ in range(periods):
         reached.append(matrix @ np.append(reached[-1], 1))
@@ -113,31 +135,38 @@ def grade_pds(
     For the `grades` given, from best to worst, `monotone_pd` is the likeliest PD that never falls
     as the grade worsens (isotonic regression), and `monotonicity_p` tests each step.
     """
-    rows = _summed(moves, default)
-    rows = rows.assign(defaults=rows["n"] * (rows["to_rating"] == DEFAULTED))
-    totals = rows.groupby("rating")[["n", "defaults"]].sum()
-    seen = {label(grade): grade for grade in totals.index}
+    own = _Moves.of(moves, default)
+    began = np.unique(own.start).tolist()
+    seen = {label(own.grades[place]): place for place in began}
     ranked = [
         seen[grade]
         for grade in labels("grades", list(grades) if isinstance(grades, str) else grades)
         if grade in seen
     ]
-    totals = totals.loc[[*ranked, *totals.index.drop(ranked)]].reset_index()
-    n, defaults = totals["n"].to_numpy(), totals["defaults"].to_numpy()
+    order = np.array([*ranked, *(place for place in began if place not in ranked)], np.int64)
+    n, defaults = (
+        np.bincount(own.start, counts, len(own.grades))[order].astype(own.n.dtype)
+        for counts in (own.n, own.n * own.are(DEFAULTED)[own.end])
+    )
     lower, upper = jeffreys_interval(defaults, n, confidence)
     monotone, p_values = np.full((2, len(n)), np.nan)
     if ranked:
         from scipy.optimize import isotonic_regression
 
-        own = slice(len(ranked))
-        monotone[own] = one_year_pd(
-            isotonic_regression((defaults / n)[own], weights=n[own]).x, months
-        )
-        p_values[own] = monotonicity_test(defaults[own], n[own])
-    return totals.assign(
-        pd=one_year_pd(defaults / n, months),
-        lower=one_year_pd(lower, months),
-        upper=one_year_pd(upper, months),
-        monotone_pd=monotone,
-        monotonicity_p=p_values,
+        given = slice(len(ranked))
+        likeliest = isotonic_regression((defaults / n)[given], weights=n[given]).x
+        monotone[given] = one_year_pd(likeliest, months)
+        p_values[given] = monotonicity_test(defaults[given], n[given])
+    pds, lower, upper = one_year_pd([defaults / n, lower, upper], months)
+    return pd.DataFrame(
+        {
+            "rating": own.named(order),
+            "n": n,
+            "defaults": defaults,
+            "pd": pds,
+            "lower": lower,
+            "upper": upper,
+            "monotone_pd": monotone,
+            "monotonicity_p": p_values,
+        }
     )

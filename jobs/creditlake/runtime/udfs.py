@@ -10,8 +10,10 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -116,11 +118,33 @@ Findings = Mapping[Table, pd.DataFrame]
 
 def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The frames one under another. Empty frames and all-null columns do not decide a type."""
-    names = list(dict.fromkeys(name for frame in frames for name in frame.columns))
-    filled = [frame.dropna(axis="columns", how="all") for frame in frames if not frame.empty]
-    return (pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()).reindex(
-        columns=names
-    )
+    filled = [frame for frame in frames if not frame.empty]
+    starts = list(accumulate(map(len, filled), initial=0))
+    parts: dict[str, dict[int, Any]] = {name: {} for frame in frames for name in frame.columns}
+    for start, frame in zip(starts, filled, strict=False):
+        for name, column in frame.items():
+            values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+            if not pd.isna(values).all():
+                parts[name][start] = values
+    columns = {name: _stacked(own, starts[-1]) for name, own in parts.items()}
+    return pd.DataFrame(columns, pd.RangeIndex(starts[-1]))
+
+
+def _stacked(parts: Mapping[int, Any], size: int) -> Any:
+    """A column from its parts, by their first rows. It is null where there is none."""
+    if not parts:
+        return np.full(size, np.nan)
+    first, *others = parts.values()
+    if isinstance(first, np.ndarray) and all(other.dtype == first.dtype for other in others):
+        column = pd.Series(np.concatenate([first, *others]), dtype=first.dtype)
+    else:
+        column = pd.concat(
+            [pd.Series(own, dtype=own.dtype) for own in parts.values()], ignore_index=True
+        )
+    if len(column) == size:
+        return column
+    rows = np.concatenate([start + np.arange(len(own)) for start, own in parts.items()])
+    return column.set_axis(rows).reindex(range(size))
 
 
 def as_pandas(rows: pa.Table) -> pd.DataFrame:

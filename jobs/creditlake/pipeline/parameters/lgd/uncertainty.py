@@ -22,6 +22,10 @@ _SMOOTHING: dict[str, Literal["none", "imputed", "estimate"]] = {
     "smoothed_median": "imputed",
     "twice_smoothed_median": "estimate",
 }
+_ALTERED = (
+    *("complete", "cured", "ead", "lgd", "lgd_raw", "excluded"),
+    *("foreclosure_share", "legal_cost_weight", "foreclosure_cost_weight"),
+)
 
 
 def uncertainty(episodes: pd.DataFrame, settings: LgdEstimation) -> pd.DataFrame:
@@ -55,6 +59,7 @@ def sensitivity(episodes: pd.DataFrame, settings: LgdEstimation, policy: LgdPoli
     )
     if not settings.sensitivity or pd.isna(base.value(episodes)):
         return pd.DataFrame()
+    episodes = episodes[episodes.columns.intersection(_ALTERED)]  # each alteration copies them
     own, rows = policy.model_dump(include=set(Alteration.model_fields)), []
     for name, alteration in ({BASE: Alteration()} | settings.sensitivity).items():
         altered = own | alteration.model_dump(exclude_none=True)

@@ -98,9 +98,12 @@ def backtest(settings: PdEstimation, tallies: pd.DataFrame) -> pd.DataFrame:
         has_pds = method != "altman" or bool(settings.altman and settings.altman.pds)
         labels = {"method": method, "undated": _is_undated(settings, method)}
         for cell, rows in rated_cells(settings, own) if method in RATED else cells(own):
-            for cohort, counts in rows.groupby("cohort"):
-                common = {**asdict(cell), **labels, "cohort": cohort}
-                found += [common | row for row in _tested(counts, order, has_pds)]
+            cohorts, grade = rows["cohort"].to_numpy(), rows["grade"].to_numpy()
+            risk, sums = rows["risk"].to_numpy(np.float64), rows[_SUMS].to_numpy(np.float64)
+            for cohort in sorted(set(cohorts)):
+                common, at = {**asdict(cell), **labels, "cohort": cohort}, cohorts == cohort
+                tested = _tested(grade[at], risk[at], sums[at], order, has_pds)
+                found += [common | row for row in tested]
     return pd.DataFrame(found, columns=PD_BACKTESTS.names)
 
 
@@ -110,22 +113,22 @@ def _is_undated(settings: PdEstimation, method: str) -> bool:
     return method not in RATED
 
 
-def _tested(counts: pd.DataFrame, order: Sequence[str], has_pds: bool) -> Iterator[dict[str, Any]]:
+def _tested(
+    grade: np.ndarray, risk: np.ndarray, sums: np.ndarray, order: Sequence[str], has_pds: bool
+) -> Iterator[dict[str, Any]]:
     """The unscored, each grade, and all grades: in the `order` given, or else by their risk."""
-    grade, risk = counts["grade"].to_numpy(), counts["risk"].to_numpy(np.float64)
-    sums, scored = counts[_SUMS].to_numpy(np.float64), grade != _UNSCORED
+    scored = grade != _UNSCORED
     if not scored.all():
         n, defaults, _ = sums[~scored].sum(axis=0)
         yield {"grade": _UNSCORED, "n": n, "defaults": defaults, "default_rate": defaults / n}
     if not scored.any():
         return
     grade, risk, sums = grade[scored], risk[scored], sums[scored]
-    rank = {
-        name: np.average(risk, weights=sums[:, 0] * (grade == name)) for name in np.unique(grade)
-    }
+    own = {name: grade == name for name in sorted(set(grade))}
+    rank = {name: (risk * sums[:, 0] * at).sum() / sums[at, 0].sum() for name, at in own.items()}
     names = sorted(rank, key=order.index if set(rank) <= set(order) else rank.__getitem__)
     n, defaults, expected = np.transpose(
-        [*(sums[grade == g].sum(axis=0) for g in names), sums.sum(axis=0)]
+        [*(sums[own[g]].sum(axis=0) for g in names), sums.sum(axis=0)]
     )
     figures = {
         "grade": [*names, POOLED],

@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Mapping
 
 import pandas as pd
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.ratings import CLOSED, DEFAULTED, MISSING, UNRATED
 from creditlake.pipeline.ingest.tables.history import BALANCES, FACILITIES, REJECTED_FACILITIES
+from creditlake.pipeline.parameters.pd.models import RATED
 from creditlake.pipeline.parameters.risk_drivers import FACILITY, in_lake_currency
 from creditlake.pipeline.parameters.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import EPISODES
@@ -31,46 +32,46 @@ def cohort_starts(run: Run[Settings], monthly: pd.DataFrame) -> dict[str, list[d
 
 
 def read_cohorts(run: Run[Settings], starts: Mapping[str, list[dt.date]]) -> DataFrame:
-    """A balance row for each, with obligor_id, segment and `to_rating`.
+    """What the models read of a balance row for each, with obligor_id, segment and `to_rating`.
 
-    Only the rows of a cohort's first and last month, and those that end a facility, are shuffled.
+    Only the rows of a cohort's first and last month, and those that end a facility, are joined. A
+    window over each facility's rows would take the embedded engine three times as long.
     """
     months = run.conf.parameters.pd.cohort_months
     began = {start for own in starts.values() for start in own}
     dates = sorted(began | {(pd.Period(start, "M") + months).end_time.date() for start in began})
     date, ending = F.col("date"), F.col("status").isin("written_off", "closed")
-    rows = run.read(BALANCES).where(date.isin(dates) | ending).select(*FACILITY, *_SEEN)
-
-    history = Window.partitionBy(*FACILITY).orderBy("date")
-    so_far = history.rowsBetween(Window.unboundedPreceding, Window.currentRow)
-    rows = rows.withColumns(
-        {
-            "ended": F.max(ending).over(so_far),
-            "next": F.lead(F.struct("date", "rating", ending.alias("ending"))).over(history),
-            "end": F.last_day(F.add_months("date", months)),
-        }
+    seen = (
+        _SEEN if run.conf.parameters.pd.models.keys() - set(RATED) else ("date", "status", "rating")
     )
+    rows = run.keep(run.read(BALANCES).where(date.isin(dates) | ending).select(*FACILITY, *seen))
+    endings = rows.where(ending).groupBy(*FACILITY).agg(F.min("date").alias("ended"))
+    rows = rows.where(date.isin(dates))
+    rating = F.coalesce("rating", F.lit(UNRATED))
+    later = rows.select(*FACILITY, date.alias("end"), rating.alias("later"))
+
     # A bank that is late has not yet shown how its last cohort ends.
     reported = F.lit(False)
     for bank, own in starts.items():
         if own:
             reported |= (F.col("bank_id") == bank) & (date <= F.lit(max(own)))
-    rows = rows.where(~F.col("ended") & reported)
-    if run.has(REJECTED_FACILITIES):
-        rows = rows.join(run.read(REJECTED_FACILITIES), FACILITY, "left_anti")
+    rows = rows.where(reported).withColumn("end", F.last_day(F.add_months("date", months)))
     owners = run.read(FACILITIES).select(*FACILITY, "obligor_id", "segment")
-    rows = rows.join(owners, FACILITY, "inner").join(_spells(run), FACILITY, "left")
+    if run.has(REJECTED_FACILITIES):
+        owners = owners.join(run.read(REJECTED_FACILITIES), FACILITY, "left_anti")
+    owners = owners.join(endings, FACILITY, "left").join(_spells(run), FACILITY, "left")
+    rows = owners.join(rows, FACILITY, "inner").where(F.isnull("ended") | (date < F.col("ended")))
+    rows = rows.join(later, [*FACILITY, "end"], "left")
 
     in_default = F.exists("spells", lambda s: (s["began"] <= date) & (date < s["ended"]))
     defaults = F.exists("spells", lambda s: (date < s["began"]) & (s["began"] <= F.col("end")))
     to_rating = (
         F.when(defaults, DEFAULTED)
-        .when(F.isnull("next") | (F.col("next.date") > F.col("end")), MISSING)
-        .when(F.col("next.ending"), CLOSED)
-        .otherwise(F.coalesce("next.rating", F.lit(UNRATED)))
+        .when(F.col("ended") <= F.col("end"), CLOSED)
+        .otherwise(F.coalesce("later", F.lit(MISSING)))
     )
     performing = rows.where(~in_default.eqNullSafe(True))
-    names = [*FACILITY, "obligor_id", "segment", *_SEEN]
+    names = [*FACILITY, "obligor_id", "segment", *seen]
     return in_lake_currency(run, performing.select(*names, to_rating.alias("to_rating")))
 
 

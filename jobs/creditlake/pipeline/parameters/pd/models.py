@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ RATED = ("rating_history", "rating_map")
 """The methods that need nothing but the rating."""
 
 _SCORES = ["score", "grade", "pd", "floored", "pooled", "unscored", "assets", "asset_volatility"]
-_Rule = Callable[[pd.Series], pd.Series]
+_Rule = Callable[[np.ndarray], np.ndarray]
 _ACCOUNTS: dict[str, _Rule] = {
     "sales": lambda x: x >= 0,
     "market_equity": lambda x: x >= 0,
@@ -70,12 +71,15 @@ def score(
         own = rows[covers(settings, method, rows["segment"])]
         if own.empty:
             continue
-        found = _SCORERS[method](models, own).reindex(index=own.index, columns=_SCORES)
-        found["floored"], found["pooled"] = found["pd"] < settings.floor, found["pooled"].eq(True)
-        found["pd"] = found["pd"].astype(np.float64).clip(lower=settings.floor)
+        scored = _SCORERS[method](models, own)
+        found: dict[str, Any] = {name: own[name] for name in keep} | {"method": method}
+        found |= {name: scored.get(name, np.nan) for name in _SCORES}
+        pds = scored["pd"].astype(np.float64) if "pd" in scored else pd.Series(np.nan, own.index)
+        found["floored"], found["pd"] = pds < settings.floor, np.maximum(pds, settings.floor)
+        found["pooled"] = "pooled" in scored and scored["pooled"].eq(True)
         if method not in (*RATED, "altman"):
             found["grade"] = _band(found["pd"], settings.bands)
-        parts.append(own[list(keep)].assign(method=method).join(found))
+        parts.append(pd.DataFrame(found, own.index))
     scores = stack(parts).reindex(columns=[*keep, "method", *_SCORES])
     return scores.astype({"grade": object, "unscored": object, "floored": bool, "pooled": bool})
 
@@ -127,16 +131,14 @@ def _figures(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """A model's inputs as numbers, for the rows where all are usable; and each first fault."""
     start = f"_{model}."
-    given = {name.removeprefix(start): rows[name] for name in rows if name.startswith(start)}
-    figures = pd.DataFrame(
-        {k: pd.to_numeric(v, errors="coerce") for k, v in given.items()}, dtype=float
-    )
-    faults = pd.Series(None, rows.index, object)
+    given = {n.removeprefix(start): rows[n].to_numpy() for n in rows if n.startswith(start)}
+    figures = {k: np.asarray(pd.to_numeric(v, errors="coerce"), float) for k, v in given.items()}
+    faults = np.full(len(rows), np.nan, object)
     for name in reversed(given):
         usable = np.isfinite(figures[name]) & rules.get(name, pd.notna)(figures[name])
         faults[~usable] = f"invalid: {name}"
-        faults[given[name].isna()] = f"missing: {name}"
-    return figures[faults.isna()], faults
+        faults[pd.isna(given[name])] = f"missing: {name}"
+    return pd.DataFrame(figures, rows.index)[pd.isna(faults)], pd.Series(faults, rows.index)
 
 
 def _altman(models: Models, rows: pd.DataFrame) -> pd.DataFrame:

@@ -75,13 +75,12 @@ def migration_tables(run: Run[Settings], moves: pd.DataFrame) -> dict[Table, pd.
         later = cumulative_pds(own, default=DEFAULTED)
         found[GRADE_PDS].append(grades.assign(**asdict(cell)))
         found[CUMULATIVE_PDS].append(later.assign(months=later["period"] * months, **asdict(cell)))
-        found[RATING_MIGRATIONS] += [own, own.assign(cohort=POOLED)]
+        found[RATING_MIGRATIONS].append(own)
     tables = {table: stack(parts) for table, parts in found.items()}
     if tables:
-        by = ["bank_id", "segment", "cohort"]
-        tables[RATING_MIGRATIONS] = migration_shares(
-            tables[RATING_MIGRATIONS], by, default=DEFAULTED
-        )
+        by, each = ["bank_id", "segment", "cohort"], tables[RATING_MIGRATIONS]
+        both = pd.concat([each, each.assign(cohort=POOLED)], ignore_index=True)
+        tables[RATING_MIGRATIONS] = migration_shares(both, by, default=DEFAULTED)
     for bank, own in moves.groupby("bank_id") if settings.grades else ():
         if unknown := sorted(set(own["rating"]) - {*settings.grades, UNRATED}):
             message = f"parameters.pd.grades lacks the ratings {', '.join(unknown)}. Add them."
@@ -101,9 +100,11 @@ def pds_by_cell(settings: PdEstimation, moves: pd.DataFrame) -> dict[Cell, dict[
             settings.cohort_months,
             default=DEFAULTED,
         )
-        grades = grades[grades["n"] >= settings.min_facilities]
-        if cell.bank_id == POOLED:
-            grades = grades[grades["rating"].isin(settings.grades)]
-        pds = grades["monotone_pd"].fillna(grades["pd"])
-        found[cell] = dict(zip(grades["rating"], pds, strict=True))
+        columns = (grades[name] for name in ("rating", "n", "pd", "monotone_pd"))
+        found[cell] = {
+            rating: plain if pd.isna(monotone) else monotone
+            for rating, n, plain, monotone in zip(*columns, strict=True)
+            if n >= settings.min_facilities
+            and (cell.bank_id != POOLED or rating in settings.grades)
+        }
     return found
