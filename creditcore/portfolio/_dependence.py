@@ -237,7 +237,8 @@ class Gaussian(Dependence):
 
     def _conditional(self, states: Floats, threshold: Floats) -> Floats:
         shifted = threshold + np.sqrt(self.correlation) * states[..., None]
-        return np.asarray(special.ndtr(shifted / np.sqrt(1 - self.correlation)))
+        shifted /= np.sqrt(1 - self.correlation)
+        return np.asarray(special.ndtr(shifted, out=shifted))
 
     def _states(self, pd: Floats, count: Floats) -> tuple[Floats, Floats]:
         pd, count = representatives(pd, count)

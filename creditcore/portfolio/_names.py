@@ -33,10 +33,11 @@ class _Product:
     @property
     def room(self) -> int:
         """How many cells to pass to `times` at once."""
-        return 3 * int(np.clip(2**15 // self.values.size, 5, 64))
+        return 3 * min(max(2**15 // self.values.size, 5), 64)
 
     def times(self, q: Floats, change: Transform, count: Floats) -> None:
         """Multiply by (1 + q·change)^count for each column of `q` and live row of `change`."""
+        # With few states the expansion below costs more than it saves.
         apart = count > (0 if len(q) < 4 and self.live.size > 1000 else _REPEATED)
         for cell in np.flatnonzero(apart):
             base, power = q[:, cell, None] * change[cell], int(count[cell])
@@ -128,8 +129,8 @@ class FixedLosses:
         # Above one half, survivors are counted down from the loss of them all. That would blur
         # a loss of zero, so it is done only in states where some default is certain.
         likely = q > 0.5
-        if likely.any():
-            likely &= (np.log(1 - q + 1e-300) @ self.count < -25)[:, None]
+        if (doubtful := likely.any(axis=1) & (q @ self.count <= 25)).any():
+            likely[doubtful] &= (np.log(1 - q[doubtful] + 1e-300) @ self.count < -25)[:, None]
         sides = [q * ~likely, (1 - q) * likely] if likely.any() else [q]
         direct, terms = self._plan(reduce(np.add, sides), smoothing, careful)
         for survives, chance in enumerate(sides):

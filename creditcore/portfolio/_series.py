@@ -27,7 +27,8 @@ class Series:
         index, count, floor, rest = index[order], count[order], floor[order], rest[order]
         fresh = np.append(True, (np.diff(index) != 0) | (np.diff(floor) != 0))
         self._count, self._floor = np.bincount(index, count), floor[fresh]
-        self._starts = np.append(0, np.cumsum(np.bincount(index[fresh]))).astype(np.int32)
+        self._lengths = np.bincount(index[fresh]).astype(np.int32)
+        self._starts = np.append(0, np.cumsum(self._lengths))
         self._moments = np.empty((terms + 1 if rest.any() else 1, self._floor.size))
         which = np.cumsum(fresh) - 1
         for moment in self._moments:
@@ -39,7 +40,8 @@ class Series:
     def at(self, chance: Floats, terms: int, size: int, frequencies: int) -> Transform:
         """The series to `terms` terms, on a circle of `size` points. A row of `chance` a state."""
         orders = np.arange(1, terms + 1)[:, None]
-        bound = self._count * (2 * chance.max(axis=0)) ** orders / orders
+        bound = np.cumprod(np.tile(2 * chance.max(axis=0), (terms, 1)), axis=0)
+        bound *= self._count / orders
         matters = bound > np.minimum(_NEGLIGIBLE, _NEGLIGIBLE_SHARE * bound[0])
         matters = matters[matters.any(axis=1)]
         ends = matters.argmax(axis=1), matters.shape[1] - matters[:, ::-1].argmax(axis=1)
@@ -54,23 +56,20 @@ class Series:
             own = slice(low - least, high - least)
             np.multiply(powers[order - 1, own], base[own], out=powers[order, own])
         coefficients = (_mix(terms) @ powers.reshape(terms, -1)).reshape(powers.shape)
-        needed = [
-            own[low - least : high - least]
-            for own, (low, high) in zip(coefficients, spans, strict=True)
-        ]
-        measure = self._measures(spans, size) @ np.vstack(needed)
+        measure = self._measures(spans, size) @ coefficients.reshape(-1, len(chance))
         measure[:terms] += measure[size:]
         transform: Transform = fft.rfft(measure[:size].T)[:, :frequencies]
         return transform - transform[:, :1]
 
     def _measures(self, spans: list[list[int]], size: int) -> sparse.csc_array:
-        """A column for each power and each PD class of its span, whose transform is Σ w^power.
+        """A column for each power and PD class, whose transform is Σ w^power within its span.
 
         The rows past `size` belong at the start of the circle.
         """
         if size != self._size:
             self._size, self._points = size, {}
-        shares, points, lengths = [], [], [np.zeros(1, dtype=np.int32)]
+        least, most = spans[0]
+        shares, points, lengths = [], [], np.zeros((len(spans), most - least), dtype=np.int32)
         for power, (low, high) in enumerate(spans, 1):
             width = min(power + 1, len(self._moments))
             if power not in self._shares:
@@ -78,12 +77,14 @@ class Series:
             if power not in self._points:
                 first = power * self._floor
                 first = (first - first // size * size).astype(np.int32)  # faster than %
-                self._points[power] = (first + np.arange(width, dtype=np.int32)[:, None]).T.copy()
+                self._points[power] = np.empty((first.size, width), dtype=np.int32)
+                for up in range(width):
+                    np.add(first, up, out=self._points[power][:, up])
             own = slice(self._starts[low], self._starts[high])
             shares.append(self._shares[power][own].ravel())
             points.append(self._points[power][own].ravel())
-            lengths.append(np.diff(self._starts[low : high + 1]) * width)
-        starts = np.cumsum(np.concatenate(lengths), dtype=np.int32)
+            lengths[power - 1, low - least : high - least] = self._lengths[low:high] * width
+        starts = np.cumulative_sum(lengths.ravel(), dtype=np.int32, include_initial=True)
         parts = np.concatenate(shares), np.concatenate(points), starts
         return sparse.csc_array(parts, (size + len(spans), starts.size - 1))
 

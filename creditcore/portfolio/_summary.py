@@ -33,11 +33,11 @@ class Tally:
     def of(cls, keys: Ints, *quantities: Floats) -> Self:
         """Add up each quantity by key."""
         if keys.size and (span := int(keys.max()) - int(keys.min()) + 1) < 8 * keys.size:
-            index = keys - keys.min()  # counting is much faster than sorting
-            used = np.flatnonzero(np.bincount(index, minlength=span))
-            return cls(
-                used + keys.min(), np.array([np.bincount(index, q)[used] for q in quantities])
-            )
+            least = keys.min()
+            index, seen = keys - least, np.zeros(span, dtype=np.bool_)  # much faster than sorting
+            seen[index] = True
+            used = np.flatnonzero(seen)
+            return cls(used + least, np.array([np.bincount(index, q)[used] for q in quantities]))
         distinct, index = np.unique(keys, return_inverse=True)
         return cls(distinct, np.array([np.bincount(index, q) for q in quantities], dtype=float))
 
@@ -156,7 +156,8 @@ def _pool(
 
 
 def _odds(pd: Floats) -> Floats:
-    return pd / np.maximum(1 - pd, 1e-17)
+    rest = 1 - pd
+    return np.divide(pd, np.maximum(rest, 1e-17, out=rest), out=rest)
 
 
 def tally_cells(loss: Floats, pd: Floats, lgd: Floats) -> Tally:
@@ -171,7 +172,9 @@ def tally_cells(loss: Floats, pd: Floats, lgd: Floats) -> Tally:
     compact = classes[0] - least[0]
     for each, low, size in zip(classes[1:], least[1:], shape[1:], strict=True):
         if size > 1:
-            compact = compact * size + (each - low)
+            compact *= size
+            compact += each
+            compact -= low
     cells = Tally.of(compact, np.ones(loss.size), loss, loss * pd, loss / lgd)
     by_pd, by_loss, by_lgd = np.array(np.unravel_index(cells.keys, shape)) + np.c_[least]
     return Tally((by_pd << 32) + by_loss * LGD_CLASSES + by_lgd, cells.sums)
