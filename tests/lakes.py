@@ -8,7 +8,7 @@ from creditlake.engines.choice import choose_engine
 from creditlake.engines.settings import SparkSettings
 from creditlake.lake.access import Lake
 from creditlake.pipeline.configuration import Configuration
-from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.lake_tables import all_tables, stored_tables
 from creditlake.pipeline.runner import _record, _set_status, new_run_id, open_lake
 from creditlake.runtime.run import Run
 
@@ -42,7 +42,7 @@ def store_inputs(conf, bank, **frames):
 
 def stored(conf, name, **equal):
     """A table in key order: for a result, the rows of this `as_of` and scenario."""
-    table = all_tables()[name]
+    table = stored_tables()[name]
     where = {column: [value] for column, value in equal.items()}
     if table.kind == "result":
         where = {"as_of": [conf.as_of], "scenario": [conf.scenario], **where}

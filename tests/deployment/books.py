@@ -49,6 +49,7 @@ _FILLED = ("quarantine", "episodes", "leq_observations", "parameters", "loss_dis
 # What these hold is about the run and the files, not about the book.
 _BOOKKEEPING = {
     "delivered_files",
+    "history_reads",
     "job_status",
     "published",
     "runs",

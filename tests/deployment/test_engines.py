@@ -12,7 +12,7 @@ from deltalake import DeltaTable
 
 from creditlake.demo import write_demo
 from creditlake.lake.spark_tables import PROPERTIES
-from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.lake_tables import stored_tables
 from tests.deployment.books import (
     CREDITLAKE,
     ENVIRONMENT,
@@ -109,9 +109,9 @@ def test_every_table_is_that_of_apache_spark(lakes, engine, book):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_every_table_has_its_comments_and_properties(lakes, engine):
     logs = list(lakes(engine, "demo").glob("*/_delta_log"))
-    assert len(logs) == len(all_tables())
+    assert len(logs) == len(stored_tables())
     for log in logs:
-        table, delta = all_tables()[log.parent.name], DeltaTable(log.parent)
+        table, delta = stored_tables()[log.parent.name], DeltaTable(log.parent)
         assert delta.metadata().description == table.comment
         assert PROPERTIES.items() <= delta.metadata().configuration.items()
         assert (delta.protocol().min_reader_version, delta.protocol().min_writer_version) == (1, 2)

@@ -5,6 +5,7 @@ from functools import cache
 from creditlake.lake import format
 from creditlake.lake.declarations import Table, declared_in
 from creditlake.pipeline.jobs import NEEDS, part_of
+from creditlake.pipeline.realised.tables.carried import CARRIED_DIGEST
 from creditlake.runtime import tables as records
 
 
@@ -16,3 +17,8 @@ def all_tables() -> dict[str, Table]:
             if tables.setdefault(name, table) is not table:
                 raise ValueError(f"The table {name} is declared twice.")
     return tables
+
+
+def stored_tables() -> dict[str, Table]:
+    """Those, and the private one, which only its job and `maintain` touch."""
+    return all_tables() | {CARRIED_DIGEST.name: CARRIED_DIGEST}

@@ -92,7 +92,7 @@ def _called(
             own = rows.select(list(side)).rename_columns(list(side.values()))
             own = own.filter(pc.equal(rows[_SIDE], number)) if len(sides) > 1 else own
             parts.append(as_pandas(own))
-        return list(_as_arrow(kernel(*parts), wanted).to_batches(65_536))
+        return list(as_arrow(kernel(*parts), wanted).to_batches(65_536))
 
 
 def by_row(kernel: Callable[[pd.DataFrame], Any], returns: str, columns: Sequence[str]) -> Column:
@@ -154,7 +154,7 @@ def as_pandas(rows: pa.Table) -> pd.DataFrame:
     return rows.cast(pa.schema(in_seconds)).to_pandas()
 
 
-def _as_arrow(rows: pd.DataFrame, schema: pa.Schema) -> pa.Table:
+def as_arrow(rows: pd.DataFrame, schema: pa.Schema) -> pa.Table:
     def column(field: pa.Field) -> pa.Array:
         values = rows[field.name]
         if field.type == pa.date32():

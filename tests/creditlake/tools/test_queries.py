@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, QueryBuilder
 
-from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.lake_tables import stored_tables
 from tests.commands import creditlake
 from tests.lakes import stored
 
@@ -58,7 +58,7 @@ def test_every_table_opens_in_plain_delta_rs(demo):
     folders = {log.parent.name: log.parent for log in Path(demo.conf.lake).glob("*/_delta_log")}
     assert {"balances", "episodes", "parameters", "portfolio_risk", "runs"} <= folders.keys()
     for name, folder in folders.items():
-        delta, table = DeltaTable(folder), all_tables()[name]
+        delta, table = DeltaTable(folder), stored_tables()[name]
         assert delta.protocol().min_reader_version == 1
         assert delta.metadata().description == table.comment
         rows = QueryBuilder().register("t", delta).execute("SELECT * FROM t").read_all()

@@ -1,96 +1,171 @@
-"""The whole book around the defaults: how many were at risk, and what is live."""
+"""The whole book from its digest: episodes' dates, monthly moves, and what is live."""
 
 import datetime as dt
+from dataclasses import dataclass
 
-import pandas as pd
-from pyspark.sql import DataFrame
+import numpy as np
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
-from creditlake.pipeline.market.exchange import converted, with_rates
-from creditlake.pipeline.realised.panel import FACILITY, LABELS, Panel
+from creditcore.defaults import DefaultDefinition
+from creditlake.pipeline.ingest.tables.history import (
+    BALANCES,
+    DEFAULTS,
+    EXPOSURES,
+    FACILITIES,
+    REJECTED_FACILITIES,
+)
+from creditlake.pipeline.market.exchange import Exchange, converted, read_exchange, with_rates
+from creditlake.pipeline.market.members import members, refuse_absent
+from creditlake.pipeline.realised.buckets import in_buckets, tagged
+from creditlake.pipeline.realised.dating import LISTED, PARTS, Dating, least_overdue_days
+from creditlake.pipeline.realised.definitions import default_definitions
+from creditlake.pipeline.realised.digest import Digest
+from creditlake.pipeline.realised.panel import FACILITY, month_ends
+from creditlake.pipeline.realised.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import LIVE_BOOK
+from creditlake.runtime.run import Run
+from creditlake.runtime.udfs import bucket_count
+
+# A month that is only a bit in the digest takes so much less memory than a row.
+_MONTHS_A_ROW = 10
 
 
-def default_counts(panel: Panel, episodes: DataFrame) -> pd.DataFrame:
-    """A facility is at risk in each month that it enters performing, so never in its first."""
-    cell = ["bank_id", "segment", "date"]
-    sound = panel.facilities.where(~F.col("rejected_rows"))
-    after_first = F.col("date") > F.col("first_month")
+@dataclass(frozen=True)
+class Book:
+    parts: dict[str, DataFrame]
+    """As in `dating.PARTS`."""
 
-    spells = spells_of(episodes).join(
-        sound.select(*FACILITY, "segment", "first_month"), FACILITY, "inner"
+    last_months: dict[str, dt.date]
+    registered_banks: list[str]
+    missing_from: dict[str, dt.date]
+    missing: int
+    """The facilities for which balances must be looked up."""
+
+    buckets: int
+    """Enough for the facilities that defaulted."""
+
+    exchange: Exchange | None
+
+
+def read_book(run: Run[Settings], digest: Digest) -> Book:
+    registered, exchange = run.banks_with(DEFAULTS), read_exchange(run)
+    definitions = default_definitions(run.conf.policy)
+    rows = digest.rows
+    rows_held, months = rows.agg(F.count("*"), F.sum(F.bit_count("reported"))).collect()[0]
+    if exchange is not None and any(rule.min_amount for rule in definitions):
+        rows = _with_threshold_rates(exchange, rows, definitions, registered)
+    listed = run.read(FACILITIES).select(*FACILITY, *LISTED).where(F.isnotnull("obligor_id"))
+    if not any(p.lgd.discounting == "contract" for p in run.conf.policy.variants().values()):
+        listed = listed.withColumn("interest_rate", F.lit(None).cast("double"))
+    listed = listed.withColumn("owner", F.hash("bank_id", "obligor_id"))
+    rejected = None
+    if run.has(REJECTED_FACILITIES):
+        rejected = run.read(REJECTED_FACILITIES).select(*FACILITY).where(F.isnotnull("facility_id"))
+    rows = tagged(digest=rows, rejected=rejected, register=_register(run) if registered else None)
+    rows = rows.join(listed.select(*FACILITY, "owner"), FACILITY, "left")
+    rows = rows.withColumn("owner", F.coalesce("owner", F.hash(*FACILITY)))
+    parts = in_buckets(
+        run,
+        tagged(rows, facilities=listed),
+        ["owner"],
+        bucket_count(run, rows_held + (months or 0) // _MONTHS_A_ROW),
+        Dating(definitions, run.conf.policy.leq, registered),
+        PARTS,
     )
-    inside = (F.col("date") >= F.col("began")) & ~F.coalesce(
-        F.col("date") > F.col("ended"), F.lit(False)
-    )
-    in_default = panel.history.select(*FACILITY, "date").join(spells, FACILITY, "inner")
-    in_default = in_default.where(inside & after_first).select(*cell, "facility_id").distinct()
-    # From the episodes, since a registered default need not have a balance in its month.
-    new = spells.withColumn("date", F.col("began")).where(after_first | F.col("seen"))
-
-    def counted(rows: DataFrame, performing: int, defaults: int) -> DataFrame:
-        return rows.select(
-            *cell, F.lit(performing).alias("performing"), F.lit(defaults).alias("defaults")
-        )
-
-    reported = _unbroken_months(sound.where(~F.col("skips_months")))
-    reported = reported.select(
-        *cell, F.col("count").alias("performing"), F.lit(0).alias("defaults")
-    )
-    if panel.skipping is not None:
-        skipping = panel.skipping.where(after_first & ~F.col("rejected_rows"))
-        reported = reported.union(counted(skipping, 1, 0))
-    counts = (
-        reported.union(counted(in_default, -1, 0))
-        .union(counted(new, 1, 1))
-        .groupBy("bank_id", "segment", F.col("date").alias("month"))
-        .agg(F.sum("performing").alias("performing"), F.sum("defaults").alias("defaults"))
-        .toArrow()
-        .to_pandas()
-    )
-    # A register can run on past the balances, where nobody is known to have been at risk.
-    return counts[counts["month"] <= counts["bank_id"].map(panel.last_months)]
-
-
-def spells_of(episodes: DataFrame) -> DataFrame:
-    """The first and last month of each episode, and whether its start was `seen`."""
-    began = F.last_day("default_date")
-    # A register may give a cure without its date.
-    ended = F.coalesce(F.last_day("end_date"), F.when(F.col("cured"), began))
-    # A refinancing is a new default even on the new loan's first row.
-    seen = ~F.col("registered") & ~F.col("excluded").eqNullSafe("already_in_default")
-    return episodes.select(
-        *FACILITY, began.alias("began"), ended.alias("ended"), seen.alias("seen")
+    sums = (F.sum(name).alias(name) for name in ("unknown", "defaulted_rows", "missing"))
+    ends = F.max("last_month").alias("last_month"), F.min("missing_from").alias("missing_from")
+    banks = sorted(parts["banks"].groupBy("bank_id").agg(*sums, *ends).collect())
+    last_months = {b.bank_id: _end_of(b.last_month) for b in banks if b.last_month >= 0}
+    if run.conf.pool.require_all_banks:
+        _refuse_late(run, last_months)
+    for bank in banks:
+        _warn_of_gaps(run, bank, last_months.get(bank.bank_id))
+    if exchange is not None:
+        exchange.warn_of_doubts()
+    return Book(
+        parts,
+        last_months,
+        registered,
+        {bank.bank_id: _end_of(bank.missing_from) for bank in banks if bank.missing},
+        sum(bank.missing for bank in banks),
+        bucket_count(run, sum(bank.defaulted_rows for bank in banks)),
+        exchange,
     )
 
 
-def _unbroken_months(facilities: DataFrame) -> DataFrame:
-    """How many were reported in each month after their first, without reading the panel again."""
-    later = F.months_between(F.least("last_month", "final_month"), "first_month").cast("int")
-    spans = facilities.groupBy("bank_id", "segment", "first_month", later.alias("later")).count()
-    months = spans.where(F.col("later") > 0).withColumn(
-        "step", F.explode(F.sequence(F.lit(1), "later"))
-    )
-    return months.withColumn("date", F.last_day(F.add_months("first_month", "step")))
+def write_live_book(run: Run[Settings], book: Book) -> None:
+    live = with_rates(book.exchange, book.parts["live"], F.lit(run.conf.as_of), "the live book")
+    amounts = {
+        "drawn": F.greatest("drawn", F.lit(0.0)),
+        "credit_limit": F.when(F.col("credit_limit") > 0, F.col("credit_limit")),
+    }
+    run.write(LIVE_BOOK, converted(live, *amounts).withColumns(amounts))
 
 
-def live_book(panel: Panel, episodes: DataFrame, month: dt.date, as_of: dt.date) -> DataFrame:
-    not_ended = F.isnull("final_month")
-    facilities = panel.facilities.where(not_ended).select(*FACILITY, *LABELS)
-    # Only a register can call a live facility written off; it is then still in default.
-    defaulted = episodes.where(F.col("outcome").isin("open", "written_off")).select(*FACILITY)
-    defaulted = defaulted.distinct().withColumn("in_default", F.lit(True))
-    live = panel.balances.where(F.col("date") == F.lit(month)).join(facilities, FACILITY, "inner")
-    live = with_rates(panel.exchange, live, F.lit(as_of), "the live book")
+def _end_of(month: int) -> dt.date:
+    day: dt.date = month_ends(np.array([month]))[0].item()
+    return day
+
+
+def _with_threshold_rates(
+    exchange: Exchange, digest: DataFrame, rules: list[DefaultDefinition], registered: list[str]
+) -> DataFrame:
+    """`min_amount` is in the lake's currency, so each month whose arrears it judges has a rate."""
+    date = F.col("date")
+    endings = digest.where(F.col("status").isin("written_off", "closed"))
+    finals = endings.groupBy(*FACILITY).agg(F.min(date).alias("final"))
+    counts = (date <= F.coalesce("final", date)) & ~F.col("bank_id").isin(*registered)
+    is_overdue = F.col("days_past_due") >= least_overdue_days(rules)
+    judged = F.when(counts & is_overdue & (F.col("past_due_amount") > 0), date)
+    rows = digest.join(finals, FACILITY, "left")
+    return exchange.with_rates(rows, judged, "policy.default.min_amount").drop("currency", "final")
+
+
+def _register(run: Run[Settings]) -> DataFrame:
+    """As it stood at `as_of`: an outcome that came later is still open."""
+    as_of = F.lit(run.conf.as_of)
+    is_open = F.coalesce(F.col("end_date") > as_of, F.lit(False)) | (F.col("outcome") == "open")
     return (
-        converted(live, "drawn", "credit_limit")
-        .join(defaulted, FACILITY, "left")
-        .withColumns(
-            {
-                "in_default": F.isnotnull("in_default"),
-                "drawn": F.greatest("drawn", F.lit(0.0)),
-                "credit_limit": F.when(F.col("credit_limit") > 0, F.col("credit_limit")),
-            }
+        run.read(DEFAULTS)
+        .where(F.col("default_date") <= as_of)
+        .select(
+            *FACILITY,
+            "default_date",
+            F.when(~is_open, F.col("end_date")).alias("end_date"),
+            F.when(is_open, "open").otherwise(F.col("outcome")).alias("outcome"),
+            "ead",
+            F.last_day("end_date").alias("balance_date"),
         )
-        .select(*LIVE_BOOK.names)
     )
+
+
+def _refuse_late(run: Run[Settings], last_months: dict[str, dt.date]) -> None:
+    """`exposures` have no date, and stand only for a bank that sends no balances."""
+    undated = set(run.banks_with(EXPOSURES)) - set(run.banks_with(BALANCES))
+    due = run.last_month_end
+    reasons = {
+        bank: f"has no balances for {due}; its latest: {last_months.get(bank, 'none')}"
+        for bank in members(run)
+        if bank not in undated and last_months.get(bank) != due
+    }
+    refuse_absent(run, reasons)
+
+
+def _warn_of_gaps(run: Run[Settings], bank: Row, last_month: dt.date | None) -> None:
+    if bank.unknown:
+        run.warn(
+            "unknown_facilities",
+            f"{bank.unknown:,} facilities with stored history are no longer in `facilities`, and "
+            "are left out of every figure. Send them again, closed ones included.",
+            bank.bank_id,
+        )
+    has_balances = bank.bank_id in run.banks_with(BALANCES) if not last_month else True
+    if has_balances and last_month != run.last_month_end:
+        run.warn(
+            "no_live_book",
+            f"No balance is dated {run.last_month_end}, so the live book is empty and adds "
+            f"nothing to portfolio losses. The latest by then is {last_month or 'none'}: "
+            "send the missing months, or change as_of.",
+            bank.bank_id,
+        )

@@ -10,12 +10,17 @@ from creditcore.lgd import WorkoutTerms, effective_recovery
 from creditlake.errors import ConfigurationError
 from creditlake.lake.declarations import Table
 from creditlake.pipeline.ingest.tables.recoveries import RECOVERY_ACCOUNTS, REFERENCE_RATES
-from creditlake.pipeline.realised.settings import Definitions, Settings
+from creditlake.pipeline.realised.settings import Definitions, Policy, Settings
 from creditlake.runtime.run import Run
 
 
 def default_definition(policy: Definitions) -> DefaultDefinition:
     return DefaultDefinition(**policy.default.model_dump(), **policy.cure.model_dump())
+
+
+def default_definitions(policy: Policy) -> list[DefaultDefinition]:
+    """The distinct ones of its variants, its own first."""
+    return list(dict.fromkeys(map(default_definition, policy.variants().values())))
 
 
 def workout_terms(

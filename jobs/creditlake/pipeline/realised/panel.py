@@ -1,173 +1,155 @@
-"""The monthly panel, and the small part of it that can hold a default."""
+"""The monthly panel of a bucket of obligors, rebuilt in NumPy from their digest."""
 
-import datetime as dt
 from dataclasses import dataclass
+from typing import Self
 
-from pyspark.sql import Column, DataFrame, Row, Window
-from pyspark.sql import functions as F
-
-from creditlake.pipeline.ingest.tables.history import (
-    BALANCES,
-    DEFAULTS,
-    EXPOSURES,
-    FACILITIES,
-    REJECTED_FACILITIES,
-)
-from creditlake.pipeline.market.exchange import Exchange, read_exchange
-from creditlake.pipeline.market.members import members, refuse_absent
-from creditlake.pipeline.realised.settings import Policy, Settings
-from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import bucket_count
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 FACILITY = ["bank_id", "facility_id"]
 OBLIGOR = ["bank_id", "obligor_id"]
-LABELS = ["obligor_id", "segment", "sector", "counterparty_id"]
 
-_MOST_BROADCAST = 1_000_000
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+NEVER = 2**20 - 1
+"""Later than any month, which is numbered 12 × year + month − 1."""
+
+_EPOCH = 1970 * 12
+
+
+def months_of(dates: pa.ChunkedArray | pd.Series) -> Ints:
+    months = dates.to_numpy().astype("datetime64[M]")
+    return np.where(np.isnat(months), NEVER, months.astype(np.int64) + _EPOCH)
+
+
+def month_ends(months: Ints) -> NDArray[np.datetime64]:
+    places, distinct = pd.factorize(months)
+    ends = (distinct + 1 - _EPOCH).astype("datetime64[M]").astype("datetime64[D]") - 1
+    return np.asarray(ends[places])
+
+
+def numbered(columns: list[str], *tables: pa.Table) -> list[Ints]:
+    """For each table, a number for each value of `columns`, in the order of their first rows."""
+    numbers = np.zeros(sum(map(len, tables)), dtype=np.int64)
+    for name in columns:
+        coded = pa.concat_arrays([c for t in tables for c in t[name].chunks]).dictionary_encode()
+        numbers = numbers * len(coded.dictionary) + coded.indices.to_numpy()
+    numbers = pa.array(numbers).dictionary_encode().indices.to_numpy().astype(np.int64)
+    return np.split(numbers, np.cumsum([len(table) for table in tables])[:-1])
 
 
 @dataclass(frozen=True)
 class Panel:
-    balances: DataFrame
-    """Every row up to `as_of`."""
+    """The rows that count, by facility and month. A facility is a row number of `facilities`."""
 
-    facilities: DataFrame
-    """One row a facility: its `LABELS`, rejected_rows, first_month, last_month,
-    skips_months, and final_month, which is that of its first written-off or closed row, if any."""
+    facilities: pa.Table
+    copies: pa.Table
+    """The balances that the digest has in full. All others are normal and up to date."""
 
-    skipping: DataFrame | None
-    """The rows that count of the facilities that skip a month, with all columns of `facilities`."""
+    facility: Ints
+    month: Ints
+    position: Ints
+    """The two as one rising number."""
 
-    history: DataFrame
-    """The rows that count, with obligor_id and segment, of the obligors that may have defaulted."""
+    limited: Flags
+    copy: Ints
+    """The row of `copies`, or −1."""
 
-    register: DataFrame | None
-    """The defaults up to `as_of` of the banks in `registered_banks`."""
+    starts: Ints
+    """For each facility and one more, its first row, or where that would be."""
 
-    registered_banks: list[str]
-    last_months: dict[str, dt.date]
-    buckets: int
-    exchange: Exchange | None
+    final: Ints
+    """By facility: the month of its first written-off or closed row, or `NEVER`."""
 
+    skips: Flags
+    """By facility: whether a month is missing between its first row and its very last."""
 
-def read_panel(run: Run[Settings]) -> Panel:
-    balances = run.read(BALANCES).where(F.col("date") <= F.lit(run.conf.as_of))
-    registered = run.banks_with(DEFAULTS)
-    register = None
-    if registered:
-        register = run.read(DEFAULTS).where(F.col("default_date") <= F.lit(run.conf.as_of))
-    facilities = run.keep(_facilities(run, balances, register))
-    banks = (
-        facilities.groupBy("bank_id")
-        .agg(
-            F.max("last_month").alias("last_month"),
-            F.sum(F.when(F.col("suspect"), F.col("months") + 1)).alias("suspect_rows"),
-            F.count_if(F.isnull("obligor_id")).alias("unknown"),
-            F.count_if("suspect").alias("suspects"),
-            F.count_if("skips_months").alias("skipping"),
+    @classmethod
+    def of(
+        cls, facilities: pa.Table, bits: pa.Table, of_bits: Ints, copies: pa.Table, of_copies: Ints
+    ) -> Self:
+        """`of_bits` and `of_copies` number the facilities, of which the unknown are left out."""
+        count, block = len(facilities), bits["block"].to_numpy()
+        order = np.lexsort((block, of_bits))[: (of_bits < count).sum()]
+        reported, limited = (_unpacked(bits[n].to_numpy()[order]) for n in ("reported", "limited"))
+        places = np.flatnonzero(reported)
+        offsets = _position(of_bits[order], 64 * block[order]) - 64 * np.arange(len(order))
+        position = places + offsets[places >> 6]
+        starts = np.searchsorted(position, _position(np.arange(count + 1), 0))
+        rows, skips = np.diff(starts), np.zeros(count, dtype=bool)
+        some = np.flatnonzero(rows)
+        skips[some] = position[starts[some + 1] - 1] - position[starts[some]] >= rows[some]
+
+        copied, final = months_of(copies["date"]), np.full(count, NEVER)
+        ends = among(copies["status"], ["written_off", "closed"]) & (of_copies < count)
+        np.minimum.at(final, of_copies[ends], copied[ends])
+        counts = position <= np.repeat(_position(np.arange(count), final), rows)
+        position = position[counts]
+        copy, at = np.full(len(position) + 1, -1), _find(position, _position(of_copies, copied))
+        copy[at] = np.arange(len(at))
+        return cls(
+            facilities,
+            copies,
+            position >> 20,
+            position & NEVER,
+            position,
+            limited[places[counts]],
+            copy[:-1],
+            np.searchsorted(position, _position(np.arange(count + 1), 0)),
+            final,
+            skips,
         )
-        .collect()
-    )
-    last_months = {bank.bank_id: bank.last_month for bank in banks if bank.last_month}
-    if run.conf.pool.require_all_banks:
-        _refuse_late(run, last_months)
-    for bank in sorted(banks):
-        _warn_of_gaps(run, bank)
-    known = facilities.where(F.isnotnull("obligor_id"))
-    suspects = known.where("suspect").select(*FACILITY, "obligor_id", "segment", "final_month")
-    history = _rows_of(balances, suspects, sum(bank.suspects for bank in banks))
-    skipping = sum(bank.skipping for bank in banks)
-    if exchange := read_exchange(run):
-        exchange.warn_of_doubts()
-    return Panel(
-        balances=balances,
-        facilities=known,
-        skipping=_rows_of(balances, known.where("skips_months"), skipping) if skipping else None,
-        history=run.keep(history.drop("final_month")),
-        register=register,
-        registered_banks=registered,
-        last_months=last_months,
-        buckets=bucket_count(run, sum(bank.suspect_rows or 0 for bank in banks)),
-        exchange=exchange,
-    )
+
+    def row(self, facility: Ints, month: Ints) -> Ints:
+        """−1 where there is none."""
+        return _find(self.position, _position(facility, month))
+
+    def between(self, facility: Ints, first: Ints, last: Ints) -> Flags:
+        """Which rows lie in one of these stretches of months, both ends included."""
+        start = np.searchsorted(self.position, _position(facility, np.maximum(first, 0)))
+        stop = np.searchsorted(self.position, _position(facility, last), "right")
+        inside = np.zeros(len(self.position), dtype=bool)
+        inside[ranges(start, np.maximum(stop, start))] = True
+        return inside
+
+    def values(self, name: str, rows: Ints, otherwise: float) -> NDArray[np.float64]:
+        """A column of numbers for some rows."""
+        return np.asarray(np.append(self.copies[name].to_numpy(), otherwise)[self.copy[rows]])
+
+    def labels(self, facility: Ints, *more: str) -> pa.Table:
+        names = [*FACILITY, "obligor_id", "segment", *more]
+        return self.facilities.select(names).take(facility)
 
 
-def _rows_of(balances: DataFrame, facilities: DataFrame, count: int) -> DataFrame:
-    """The balances of `count` facilities, each up to its first written-off or closed row."""
-    # Spark cannot tell how few they are, and would shuffle the whole panel to meet them.
-    if count <= _MOST_BROADCAST:
-        facilities = F.broadcast(facilities)
-    still_counts = F.isnull("final_month") | (F.col("date") <= F.col("final_month"))
-    return balances.join(facilities, FACILITY, "inner").where(still_counts)
+def ranges(start: Ints, stop: Ints) -> Ints:
+    """The numbers from each start up to its stop, end to end."""
+    sizes = stop - start
+    return np.arange(sizes.sum()) + np.repeat(stop - np.cumsum(sizes), sizes)
 
 
-def _may_trigger(policy: Policy) -> Column:
-    """True for a row of every obligor that triggers under any variant: the kernel decides."""
-    rules = [variant.default for variant in policy.variants().values()]
-    statuses = sorted({status for rule in rules for status in rule.statuses})
-    return is_overdue(policy) | F.col("status").isin(*statuses)
+def among(values: pa.ChunkedArray, some: list[str]) -> Flags:
+    return np.asarray(pc.is_in(values, pa.array(some, pa.string())).to_numpy(), dtype=bool)
 
 
-def is_overdue(policy: Policy) -> Column:
-    """Whether a row is late enough for its arrears to count under any variant."""
-    rules = [variant.default for variant in policy.variants().values()]
-    days = min(min(r.days_past_due, r.refinancing_days_past_due or r.days_past_due) for r in rules)
-    return F.col("days_past_due") >= days
+def beside(table: pa.Table, **columns: object) -> pa.Table:
+    given = dict(zip(table.column_names, table.columns, strict=True))
+    return pa.table(given | columns)
 
 
-def _facilities(run: Run[Settings], balances: DataFrame, register: DataFrame | None) -> DataFrame:
-    ending = F.col("status").isin("written_off", "closed")
-    spans = balances.groupBy(*FACILITY).agg(
-        F.min("date").alias("first_month"),
-        F.max("date").alias("last_month"),
-        F.min(F.when(ending, F.col("date"))).alias("final_month"),
-        F.count("*").alias("months"),
-        F.max(_may_trigger(run.conf.policy)).alias("may_trigger"),
-    )
-    listed = run.read(FACILITIES).select(*FACILITY, *LABELS)
-    rejected = run.read(REJECTED_FACILITIES) if run.has(REJECTED_FACILITIES) else None
-    rows = listed.join(spans, FACILITY, "full")
-    rows = _flag(_flag(rows, rejected, "rejected_rows", "left"), register, "registered", "full")
-    rows = rows.fillna({"months": 0, "may_trigger": False})
-    whole_obligor = Window.partitionBy(*OBLIGOR)
-    suspect = F.max(F.col("may_trigger") | F.col("registered")).over(whole_obligor)
-    skips = F.col("months") <= F.months_between("last_month", "first_month")
-    return rows.withColumns({"suspect": suspect, "skips_months": skips.eqNullSafe(True)})
+def _position(facility: Ints, month: Ints | int) -> Ints:
+    return (facility << 20) + month
 
 
-def _flag(facilities: DataFrame, members: DataFrame | None, name: str, how: str) -> DataFrame:
-    if members is None:
-        return facilities.withColumn(name, F.lit(False))
-    marked = members.select(*FACILITY).distinct().withColumn(name, F.lit(True))
-    return facilities.join(marked, FACILITY, how).fillna({name: False})
+def _find(position: Ints, wanted: Ints) -> Ints:
+    at = np.searchsorted(position, wanted)
+    if not len(position):
+        return at - 1
+    return np.where(position[np.minimum(at, len(position) - 1)] == wanted, at, -1)
 
 
-def _refuse_late(run: Run[Settings], last_months: dict[str, dt.date]) -> None:
-    """`exposures` have no date, and stand only for a bank that sends no balances."""
-    undated = set(run.banks_with(EXPOSURES)) - set(run.banks_with(BALANCES))
-    due = run.last_month_end
-    reasons = {
-        bank: f"has no balances for {due}; its latest: {last_months.get(bank, 'none')}"
-        for bank in members(run)
-        if bank not in undated and last_months.get(bank) != due
-    }
-    refuse_absent(run, reasons)
-
-
-def _warn_of_gaps(run: Run[Settings], bank: Row) -> None:
-    if bank.unknown:
-        run.warn(
-            "unknown_facilities",
-            f"{bank.unknown:,} facilities with stored history are no longer in `facilities`, and "
-            "are left out of every figure. Send them again, closed ones included.",
-            bank.bank_id,
-        )
-    has_balances = bank.bank_id in run.banks_with(BALANCES) if not bank.last_month else True
-    if has_balances and bank.last_month != run.last_month_end:
-        run.warn(
-            "no_live_book",
-            f"No balance is dated {run.last_month_end}, so the live book is empty and adds "
-            f"nothing to portfolio losses. The latest by then is {bank.last_month or 'none'}: "
-            "send the missing months, or change as_of.",
-            bank.bank_id,
-        )
+def _unpacked(bits: Ints) -> Flags:
+    return np.unpackbits(bits.astype("<i8").view(np.uint8), bitorder="little").view(bool)

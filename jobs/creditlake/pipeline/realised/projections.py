@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from creditcore.lgd import Development, WorkoutTally, fit_development, project_workouts
 from creditcore.ratings import NoEstimate
@@ -40,15 +39,14 @@ _KEPT = ["default_date", "excluded", "cured", "complete", "ead", "lgd"]
 _SUMMARISED = ["discounting", "cost_share", "recoveries"]
 
 
-def project(run: Run[Settings], every: DataFrame, buckets: int) -> DataFrame:
+def project(run: Run[Settings], every: DataFrame, tallied: DataFrame, buckets: int) -> DataFrame:
     """The episodes of every variant, with the columns of `lgd_projections`. Writes the fits."""
-    rows = every.where(F.isnotnull("losses")).select(*_KEY, "facility_id", *_TALLIED)
     tallies: defaultdict[Key, list[WorkoutTally]] = defaultdict(list)
     undated: defaultdict[Key, int] = defaultdict(int)
     # In order, so that the sums are the same in every run.
-    for (packed,) in sorted(by_bucket([rows], FACILITY, _tally, "tally binary", buckets).collect()):
-        key, tally, without_date = pickle.loads(packed)
-        tallies[key].append(tally)
+    for (packed,) in sorted(tallied.collect()):
+        key, own, without_date = pickle.loads(packed)
+        tallies[key].append(own)
         undated[key] += without_date
     fits = _fit(run, {key: WorkoutTally.merge(tallies[key]) for key in sorted(tallies)})
     _write_fits(run, {key: fit for key, fit in fits.items() if key[0] == BASE}, undated)
@@ -66,11 +64,13 @@ def _unpacked(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(losses=losses)
 
 
-def _tally(rows: pd.DataFrame) -> pd.DataFrame:
+def tally(every: pd.DataFrame) -> pd.DataFrame:
+    """A bucket's rows of `tallied`, for `project`."""
+    rows = every.loc[every["losses"].notna(), [*_KEY, "facility_id", "default_date", *_TALLIED]]
     found = []
     for key, own in _unpacked(rows).groupby(_KEY):
         undated = (own["outcome"] != "open") & own["end_date"].isna() & own["excluded"].isna()
-        ordered = own.sort_values(["facility_id", "months_seen"])
+        ordered = own.sort_values(["facility_id", "default_date"])
         found.append(pickle.dumps((key, WorkoutTally.of(ordered), int(undated.sum()))))
     return pd.DataFrame({"tally": found}, dtype=object)
 

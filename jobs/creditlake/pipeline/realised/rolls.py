@@ -1,84 +1,81 @@
-"""How performing facilities moved between bands of arrears, month by month.
+"""How many facilities were at risk in each month, and how they moved between bands of arrears."""
 
-Only the rows that are late or end a facility are shuffled. All that they leave of
-`default_counts` was up to date, and stayed so or defaulted outright.
-"""
+import datetime as dt
+from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
-from pyspark.sql import Column, DataFrame, Window
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.ratings import ARREARS_BANDS
-from creditlake.pipeline.realised.book import spells_of
-from creditlake.pipeline.realised.panel import FACILITY, Panel
-from creditlake.pipeline.realised.tables.defaults import ROLL_COUNTS, arrears_band
+from creditlake.pipeline.realised.panel import NEVER, Flags, Panel, beside, month_ends, numbered
+from creditlake.pipeline.realised.settings import Settings
+from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, ROLL_COUNTS
+from creditlake.runtime.run import Run
+
+MOVES = "bank_id string, segment string, month date, from_band long, outcome_code long, n long"
 
 _CELL = ["bank_id", "segment", "month"]
+# The outcomes below these are the bands of a facility that is still performing.
+_CLOSED, _DEFAULT, _IN_DEFAULT, _OUTCOMES = range(len(ARREARS_BANDS), len(ARREARS_BANDS) + 4)
 
 
-def roll_counts(panel: Panel, episodes: DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
-    """`counts` are the rows of `default_counts`, which each cell's moves add up to."""
-    moves = _moves(panel, episodes).toArrow().to_pandas()
-    moves = moves.merge(counts[_CELL].astype({"month": moves["month"].dtype}), on=_CELL)
-    defaults = moves.assign(defaults=moves["n"].where(moves["outcome"] == "default", 0))
-    listed = defaults.groupby(_CELL, as_index=False)[["n", "defaults"]].sum()
-    rest = counts.merge(listed, how="left", on=_CELL, suffixes=("", "_listed"))
-    outright = rest["defaults"] - rest["defaults_listed"].astype(float).fillna(0)
-    stayed = rest["performing"] - rest["n"].astype(float).fillna(0) - outright
-    current = rest[_CELL].assign(from_days=ARREARS_BANDS[0])
-    parts = [
-        moves.astype({"to_days": float}),
-        current.assign(outcome="default", to_days=float("nan"), n=outright),
-        current.assign(outcome="performing", to_days=0.0, n=stayed),
-    ]
-    rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return rows.loc[rows["n"] > 0, ROLL_COUNTS.names].astype({"n": int, "to_days": "Int64"})
+def moves(panel: Panel, episodes: pd.DataFrame, rejected: Flags) -> pa.Table:
+    """A bucket's `MOVES`. A facility is at risk in each month that it enters performing."""
+    facility, began, ended = (episodes[n].to_numpy() for n in ("facility", "began", "ended"))
+    has_rows = np.diff(panel.starts) > 0
+    first, last = panel.starts[:-1], panel.starts[1:] - 1
+    copied = np.flatnonzero(panel.copy >= 0)
+    late = np.maximum(panel.values("days_past_due", copied, 0), 0)
+    band = np.zeros(len(panel.month) + 1, dtype=np.int8)
+    band[copied] = np.searchsorted(ARREARS_BANDS, late, "right") - 1
+    outcome, earlier = band[:-1].copy(), np.roll(band[:-1], 1)
+    outcome[last[panel.final < NEVER]] = _CLOSED
+    outcome[panel.between(facility, began, ended)] = _IN_DEFAULT
+    counts = ~rejected[panel.facility]
+    counts[first[has_rows]] = False
 
+    # From the episodes, since a registered default need not have a balance in its month.
+    months, row = np.append(panel.month, NEVER), panel.row(facility, began)
+    is_later = has_rows[facility] & (began > months[first[facility]])
+    unbroken = ~panel.skips[facility] & (panel.final[facility] == NEVER)
+    follows_last = unbroken & (began == months[last[facility]] + 1)
+    before = np.where(row >= 0, row - 1, np.where(follows_last, last[facility], -1))
+    is_again = episodes.duplicated(["facility", "began"]).to_numpy()
+    defaulted_from = np.where(is_later & ~is_again, band[before], 0)
+    # A refinancing is a new default even on the new loan's first row.
+    is_seen = ~(episodes["registered"] | episodes["already_in_default"]).to_numpy()
+    new = (is_later | is_seen) & ~rejected[facility]
 
-def _moves(panel: Panel, episodes: DataFrame) -> DataFrame:
-    date, final = F.col("date"), F.col("final_month")
-    notable = (F.col("days_past_due") > 0) | F.col("status").isin("written_off", "closed")
-    seen = panel.balances.where(notable).select(*FACILITY, "date", "days_past_due")
-    rows = seen.join(panel.facilities.where(~F.col("skips_months")), FACILITY, "inner")
-    rows = rows.where(F.isnull(final) | (date <= final))
-    if panel.skipping is not None:  # a missing row is then no proof of being up to date
-        rows = rows.union(panel.skipping.select(*rows.columns))
-    rows = rows.where(~F.col("rejected_rows")).withColumn("band", arrears_band())
-
-    history = Window.partitionBy(*FACILITY).orderBy("date")
-    before, after = (F.last_day(F.add_months(date, step)) for step in (-1, 1))
-    follows = F.col("skips_months") | (F.lag("date").over(history) == before)
-    rows = rows.withColumns(
-        {
-            "earlier": F.when(follows, F.lag("band").over(history)).otherwise(0),
-            "is_followed": F.col("skips_months") | F.lead("date").over(history).eqNullSafe(after),
-        }
+    (cell,) = numbered(_CELL[:2], panel.facilities)
+    shape = (len(cell) + 1, NEVER + 1, len(ARREARS_BANDS), _OUTCOMES)
+    kinds = earlier * np.int16(_OUTCOMES) + outcome
+    codes = ((cell << 20)[panel.facility] + panel.month) * (shape[2] * shape[3]) + kinds
+    defaults = np.ravel_multi_index((cell[facility], began, defaulted_from, _DEFAULT), shape)
+    tally = pc.value_counts(pa.chunked_array([codes[counts], defaults[new]]))
+    which, month, start, end = np.unravel_index(tally.field("values").to_numpy(), shape)
+    cells = panel.facilities.select(_CELL[:2]).take(np.unique(cell, return_index=True)[1][which])
+    return beside(
+        cells, month=month_ends(month), from_band=start, outcome_code=end, n=tally.field("counts")
     )
 
-    def move(month: Column, start: str, end: Column, happened: Column) -> Column:
-        parts = {"month": month, "from_days": F.col(start), "band": end, "happened": happened}
-        return F.struct(*(column.alias(name) for name, column in parts.items()))
 
-    into = move(date, "earlier", F.col("band"), date > F.col("first_month"))
-    goes_on = ~F.col("is_followed") & ~date.eqNullSafe(final)
-    out_of = move(after, "band", F.lit(0).cast("long"), goes_on)
-    moves = rows.select(
-        *FACILITY, "segment", "last_month", final, F.explode(F.array(into, out_of)).alias("move")
+def write_counts(run: Run[Settings], found: DataFrame, last_months: Mapping[str, dt.date]) -> None:
+    """From the `MOVES` of all buckets."""
+    sums = found.groupBy(*_CELL, "from_band", "outcome_code").agg(F.sum("n").alias("n"))
+    rows = sums.toArrow().to_pandas(date_as_object=False)
+    # A register can run on past the balances, where nobody is known to have been at risk.
+    rows = rows[rows["month"] <= rows["bank_id"].map(last_months).astype("datetime64[s]")]
+    code, days = rows["outcome_code"].to_numpy(), np.array(ARREARS_BANDS)
+    rows = rows.assign(
+        performing=rows["n"] * (code != _IN_DEFAULT),
+        defaults=rows["n"] * (code == _DEFAULT),
+        from_days=days[rows["from_band"].to_numpy()],
+        outcome=np.select([code == _DEFAULT, code == _CLOSED], ["default", "closed"], "performing"),
+        to_days=pd.arrays.IntegerArray(days[np.minimum(code, _CLOSED - 1)], code >= _CLOSED),
     )
-    moves = moves.select(*FACILITY, "segment", "last_month", final, "move.*").where("happened")
-
-    month, keys = F.col("month"), [*FACILITY, "segment", "month", "from_days"]
-    inside = (month >= F.col("began")) & ~F.coalesce(month > F.col("ended"), F.lit(False))
-    moves = moves.join(spells_of(episodes), FACILITY, "left")
-    moves = moves.groupBy(*keys, "band", "last_month", final).agg(
-        F.max(month.eqNullSafe(F.col("began"))).alias("defaults"),
-        F.max(F.coalesce(inside, F.lit(False))).alias("in_default"),
-    )
-    # A registered default need not have a balance in its month. Any other move must.
-    counted = F.col("defaults") | (~F.col("in_default") & (month <= F.col("last_month")))
-    outcome = F.when(F.col("defaults"), "default").when(month == final, "closed")
-    moves = moves.where(counted).withColumn("outcome", outcome.otherwise("performing"))
-    moves = moves.withColumn("to_days", F.when(F.col("outcome") == "performing", F.col("band")))
-    implied = (F.col("from_days") == 0) & (F.col("defaults") | F.col("to_days").eqNullSafe(0))
-    found = moves.where(~implied).groupBy(*_CELL, "from_days", "outcome", "to_days")
-    return found.agg(F.count("*").alias("n"))
+    run.write(DEFAULT_COUNTS, rows.groupby(_CELL, as_index=False)[["performing", "defaults"]].sum())
+    run.write(ROLL_COUNTS, rows.loc[code != _IN_DEFAULT, ROLL_COUNTS.names])

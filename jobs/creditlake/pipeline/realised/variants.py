@@ -1,4 +1,4 @@
-"""Episodes under the policy and under each variant of its grid, in pandas: the UDFs of `episodes`.
+"""Episodes under the policy and under each variant of its grid, worked out in pandas.
 
 Variants that define default and cure alike share one detection.
 """
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from creditcore import high_rates
-from creditcore.defaults import DefaultDefinition, find_episodes
+from creditcore.defaults import DefaultDefinition
 from creditcore.lgd import (
     LgdEstimator,
     WorkoutTerms,
@@ -46,13 +46,6 @@ class Variants:
     @property
     def definitions(self) -> list[DefaultDefinition]:
         return list(dict.fromkeys(variant.definition for variant in self.named.values()))
-
-    def detect(self, history: pd.DataFrame) -> pd.DataFrame:
-        """The episodes of each definition, with its number."""
-        return pd.concat(
-            find_episodes(history, definition).assign(definition=number)
-            for number, definition in enumerate(self.definitions)
-        )
 
     @high_rates()  # the gate lets a payday loan's rate through, with a warning
     def work_out(self, found: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:

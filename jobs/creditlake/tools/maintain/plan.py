@@ -19,7 +19,7 @@ from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Table
 from creditlake.lake.files import File
 from creditlake.pipeline.ingest.tables.quality import PENDING_WRITES
-from creditlake.pipeline.lake_tables import all_tables
+from creditlake.pipeline.lake_tables import stored_tables
 from creditlake.pipeline.publishing import publish
 from creditlake.runtime.past_runs import PastJob, recorded_jobs
 from creditlake.runtime.tables import PUBLISHED
@@ -65,10 +65,10 @@ def plan_maintenance(lake: Lake, keep_days: float | None) -> Plan:
         )
     now = time.time()
     cutoff = -math.inf if keep_days is None else now - keep_days * _DAY
-    histories = {name: read_history(lake.files, table) for name, table in all_tables().items()}
+    histories = {name: read_history(lake.files, table) for name, table in stored_tables().items()}
     _spare_published(lake, histories)
     work = []
-    for name, table in all_tables().items():
+    for name, table in stored_tables().items():
         history = histories[name]
         old = [file.stored for file in history.files if file.stored and file.removed_at < cutoff]
         old += [f for f in history.strays if f.modified < min(cutoff, now - _STRAY_DAYS * _DAY)]

@@ -1,5 +1,5 @@
 """The tables of what happened."""
 
-from creditlake.pipeline.realised.tables import defaults, drawings, projections, recoveries
+from creditlake.pipeline.realised.tables import defaults, drawings, projections, reads, recoveries
 
-__all__ = ["defaults", "drawings", "projections", "recoveries"]
+__all__ = ["defaults", "drawings", "projections", "reads", "recoveries"]
