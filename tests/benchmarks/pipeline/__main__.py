@@ -9,6 +9,7 @@ from statistics import median
 
 from tests.benchmarks.pipeline import books
 from tests.benchmarks.pipeline.measure import measure
+from tests.benchmarks.pipeline.months import next_month
 
 _TENTH = {"one": "0[012]*"}
 
@@ -93,10 +94,9 @@ def delta(folder):
 
 
 def month(folder):
-    before = str(books.MONTHS[-2].date())
-    full = run(folder, "monthly", "--as-of", before, banks={"one": "??"}, mode="add")
-    more = run(folder, "monthly", banks={"one": "*"}, mode="add")
-    report("The next month / the whole run before it", more.seconds / full.seconds, 0.3)
+    (full, more), (_, later) = (next_month(book(folder), times) for times in (1, 2))
+    report("The next month / the whole run of 60 months", more.seconds / full.seconds, 0.3)
+    report("The next month after 120 months / after 60", later.seconds / more.seconds, 1.3)
 
 
 def banks(folder):
