@@ -21,7 +21,12 @@ ENDING = ("written_off", "closed")
 
 def _numbers(given: ArrayLike | dt.date, unit: str) -> Ints:
     name = getattr(given, "name", None) or "a date"
-    values = dates(str(name), given).astype(f"datetime64[{unit}]", copy=False)
+    days = dates(str(name), given)
+    if days.size < 1000 or unit == "D":
+        values = days.astype(f"datetime64[{unit}]", copy=False)
+    else:  # the calendar is slow, and a panel has few dates
+        places, distinct = pd.factorize(days.ravel().view(np.int64))
+        values = distinct.view(days.dtype).astype(f"datetime64[{unit}]")[places].reshape(days.shape)
     return np.where(np.isnat(values), NEVER, values.astype(np.int64))
 
 
@@ -62,7 +67,9 @@ def codes(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> list[Ints]:
         numbers, distinct = label_codes(column, *parts)
         if (numbers < 0).any():
             raise ValueError(f"{column} has empty values. Fill them in or leave those rows out.")
-        combined = pd.factorize(combined * len(distinct) + numbers)[0]
+        # Both number the values in the order of their first rows.
+        is_alone = not combined.any()
+        combined = numbers if is_alone else pd.factorize(combined * len(distinct) + numbers)[0]
     return np.split(combined, np.cumsum([len(frame) for frame in frames])[:-1])
 
 
@@ -110,12 +117,13 @@ def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
     panel = table("panel", panel, ["facility_id", "date", "drawn"], optional=optional)
     (facility,) = codes([panel], identity(panel, "facility_id"))
     status = panel["status"] if "status" in panel else pd.Series(None, panel.index, object)
-    status = status.astype(object).where(status.notna(), "")
+    places, sent = pd.factorize(status)
+    named = pd.Series([*("normal" if s == "" else s for s in sent), "normal"], name=status.name)
     rows = panel.assign(
         facility=facility,
         month=month_numbers(panel["date"]),
         drawn=panel["drawn"].astype(np.float64).clip(lower=0),
-        status=coded(status.where(status != "", "normal"), STATUSES),
+        status=coded(named, STATUSES).array.take(places),
     )
     position = timeline(facility, rows["month"].to_numpy())
     order = np.argsort(position, kind="stable")
@@ -125,9 +133,10 @@ def tidy_panel(panel: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(
             f"Facility {row['facility_id']} has two rows in the month of {row['date']}. Keep one."
         )
-    ending = rows["status"].isin(ENDING)
-    ended_before = ending.groupby(rows["facility"]).cumsum() - ending > 0
-    return rows[~ended_before].reset_index(drop=True)
+    ending = rows["status"].isin(ENDING).to_numpy()
+    endings = np.cumsum(ending) - ending
+    ended_before = endings > np.maximum.accumulate(endings * starts_group(facility[order]))
+    return rows[~ended_before].reset_index(drop=True) if ended_before.any() else rows
 
 
 def first_reason(**reasons: ArrayLike) -> NDArray[np.object_]:

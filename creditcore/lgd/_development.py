@@ -90,20 +90,22 @@ class Development:
 
     def _backwards(self, beyond: Floats | None) -> Ahead:
         chance, kept, added = self.rates
-        values = np.zeros((5, len(chance) + 1, 4))
-        ahead = Ahead(*values)
+        values = np.zeros((len(chance) + 1, 5, 4))
+        ahead = Ahead(*values.transpose(1, 0, 2))
         ahead.kept[:], ahead.cure[:, CURED] = 1, 1
+        ahead.pooled[:-1, :2] = (1 - kept.sum(axis=2)) * self.pool_weight
+        # Each age is one product: from the five values in four states to those in the first two.
+        steps = np.zeros((len(chance), 5, 2, 5, 4))
+        for value, rate in enumerate(Ahead(kept, chance, chance, kept, kept)):
+            steps[:, value, :, value] = rate
+        steps[:, 1, :, 0] = added
+        ahead.kept[:-1, :2] = 0
+        flat, products = values.reshape(-1, 20), steps.reshape(-1, 5, 2, 20)
         last = _last_seen(self.episodes[:, WORKING])
         for age in reversed(range(len(chance))):
-            then = Ahead(*values[:, age + 1])
-            ahead.kept[age, :2] = kept[age] @ then.kept
-            ahead.added[age, :2] = added[age] @ then.kept + chance[age] @ then.added
-            ahead.cure[age, :2] = chance[age] @ then.cure
-            recovered = 1 - kept[age].sum(axis=1)
-            ahead.pooled[age, :2] = recovered * self.pool_weight[age] + kept[age] @ then.pooled
-            ahead.extrapolated[age, :2] = kept[age] @ then.extrapolated
+            values[age, :, :2] += products[age] @ flat[age + 1]
             if beyond is not None and age > last:
-                values[:, age, WORKING] = beyond
+                values[age, :, WORKING] = beyond
         return ahead
 
     def _beyond(self, ahead: Ahead) -> Floats:
@@ -133,14 +135,15 @@ class Development:
         """The episodes and the loss in each state as each age begins, given those that join."""
         episodes, loss = checked("episodes", episodes), checked("loss", loss)
         chance, kept, added = self.rates
-        count, total = np.zeros((2, len(chance) + 1, 4))
-        for age in range(len(chance)):
-            count[age, :2] += episodes[age]
-            total[age, :2] += loss[age]
-            count[age + 1, 2:], total[age + 1, 2:] = count[age, 2:], total[age, 2:]
-            count[age + 1] += count[age, :2] @ chance[age]
-            total[age + 1] += total[age, :2] @ kept[age] + count[age, :2] @ added[age]
-        return count, total
+        ages = len(chance)
+        # Each age is one product, of the episodes and then the loss in the four states.
+        steps = np.tile(np.diag([0.0, 0, 1, 1] * 2), (ages, 1, 1))
+        steps[:, :2, :4], steps[:, :2, 4:], steps[:, 4:6, 4:] = chance, added, kept
+        values = np.zeros((ages + 1, 8))
+        values[:-1, :2], values[:-1, 4:6] = episodes[:ages], loss[:ages]
+        for age in range(ages):
+            values[age + 1] += values[age] @ steps[age]
+        return values[:, :4], values[:, 4:]
 
     @cached_property
     def cohort(self) -> tuple[Floats, Floats]:

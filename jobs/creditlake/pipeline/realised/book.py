@@ -29,6 +29,8 @@ from creditlake.runtime.udfs import bucket_count
 
 # A month that is only a bit in the digest takes so much less memory than a row.
 _MONTHS_A_ROW = 10
+# The months of a facility that defaulted stand for its flows and its LEQ observations.
+_MONTHS_A_FLOW = 4
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def read_book(run: Run[Settings], digest: Digest) -> Book:
         registered,
         {bank.bank_id: _end_of(bank.missing_from) for bank in banks if bank.missing},
         sum(bank.missing for bank in banks),
-        bucket_count(run, sum(bank.defaulted_rows for bank in banks)),
+        bucket_count(run, sum(bank.defaulted_rows for bank in banks) // _MONTHS_A_FLOW),
         exchange,
     )
 

@@ -23,6 +23,7 @@ from creditlake.pipeline.realised.panel import (
     Panel,
     among,
     beside,
+    highest_bit,
     month_ends,
     months_of,
     numbered,
@@ -120,7 +121,7 @@ class Dating:
         is_overdue = copies["days_past_due"].to_numpy() >= least_overdue_days(self.definitions)
         triggers = copied[(is_overdue | among(copies["status"], statuses))[panel.copy[copied]]]
         since = np.full(len(obligor), NEVER)
-        np.minimum.at(since, obligor[panel.facility[triggers]], panel.month[triggers])
+        np.minimum.at(since, obligor[panel.facility(triggers)], panel.month(triggers))
         since = since[obligor]
         is_detected = ~among(panel.facilities["bank_id"], self.registered_banks)
         suspects = np.flatnonzero((since < NEVER) & is_detected & (np.diff(panel.starts) > 0))
@@ -132,9 +133,9 @@ class Dating:
         amounts = {"past_due_amount", "exchange_rate"} & set(copies.column_names)
         history = pd.DataFrame(
             {
-                "facility_id": panel.facility[rows],
-                "obligor_id": obligor[panel.facility[rows]],
-                "date": month_ends(panel.month[rows]).astype("datetime64[s]"),
+                "facility_id": panel.facility(rows),
+                "obligor_id": obligor[panel.facility(rows)],
+                "date": month_ends(panel.month(rows)).astype("datetime64[s]"),
                 "status": pd.Categorical.from_codes(
                     np.append(status, 0)[panel.copy[rows]], _STATUSES
                 ),
@@ -176,8 +177,8 @@ class Dating:
         stand_ins = {"drawn": np.zeros(len(rows)), "credit_limit": 1.0 * panel.limited[rows]}
         values = {name: seen[name] for name in SEEN}
         values |= {name: pc.if_else(is_copy, seen[name], v) for name, v in stand_ins.items()}
-        labels = panel.labels(panel.facility[rows])
-        return beside(labels, date=month_ends(panel.month[rows]), **values), np.flatnonzero(
+        labels = panel.labels(panel.facility(rows))
+        return beside(labels, date=month_ends(panel.month(rows)), **values), np.flatnonzero(
             is_missing
         )
 
@@ -206,9 +207,9 @@ def _with_months(episodes: pd.DataFrame) -> pd.DataFrame:
 
 def _as_bits(panel: Panel, rows: Ints) -> pa.Table:
     starts = np.flatnonzero(np.diff(panel.position[rows] >> 6, prepend=-1))
-    months = np.bitwise_or.reduceat(1 << (panel.month[rows] & 63), starts)
-    labels = panel.labels(panel.facility[rows[starts]])
-    return beside(labels, block=panel.month[rows[starts]] >> 6, months=months)
+    months = np.bitwise_or.reduceat(1 << (panel.month(rows) & 63), starts)
+    labels = panel.labels(panel.facility(rows[starts]))
+    return beside(labels, block=panel.month(rows[starts]) >> 6, months=months)
 
 
 def _live(panel: Panel, last_month: pa.Table, facility: Ints, episodes: pd.DataFrame) -> pa.Table:
@@ -237,17 +238,14 @@ def _banks(
         reduce.at(found, bank[places], values)
         return found
 
-    reported = bits["reported"].to_numpy()
-    # The highest bit: with the one below it cleared, a float cannot round up past it.
-    highest = np.where(reported < 0, 63, np.frexp(reported & ~(reported >> 1))[1] - 1)
-    last = 64 * bits["block"].to_numpy() + highest
+    last = 64 * bits["block"].to_numpy() + highest_bit(bits["reported"].to_numpy())
     facilities, first = np.unique(of_sent, return_index=True)
-    defaulted, lacking = np.unique(defaulted), panel.facility[missing]
+    defaulted, lacking = np.unique(defaulted), panel.facility(missing)
     return beside(
         banks,
         last_month=over(np.maximum, known + np.arange(len(bits)), last, -1),
         unknown=over(np.add, known + first[facilities >= known], 1, 0),
         defaulted_rows=over(np.add, defaulted, np.diff(panel.starts)[defaulted] + 1, 0),
         missing=over(np.add, np.unique(lacking), 1, 0),
-        missing_from=over(np.minimum, lacking, panel.month[missing], NEVER),
+        missing_from=over(np.minimum, lacking, panel.month(missing), NEVER),
     )

@@ -64,11 +64,13 @@ class Digest:
 
 def read_digest(run: Run[Settings]) -> Digest:
     carried, last = carried_months(run), run.last_month_end
+    # First, since reading starts the engine, without which no column can be made.
+    groups = [(to, b, run.read(BALANCES, b)) for to, b in (_alike(carried) or {None: []}).items()]
     date, yes, no = F.col("date"), F.lit(True), F.lit(False)
     is_notable = (F.col("days_past_due") > 0) | (F.col("status") != "normal")
     bits, copies = [], []
-    for to, banks in (_alike(carried) or {None: []}).items():
-        balances = run.read(BALANCES, banks).where(date <= F.lit(last))
+    for to, banks, stored in groups:
+        balances = stored.where(date <= F.lit(last))
         is_new = yes if to is None else date > F.lit(to)
         limited = F.when(F.col("credit_limit") > 0, _bit()).otherwise(0)
         bits.append(balances.where(is_new).select(*FACILITY, *_named(_block(), _bit(), limited)))

@@ -19,7 +19,7 @@ from creditlake.pipeline.realised.definitions import (
     workout_terms,
 )
 from creditlake.pipeline.realised.leq import observe
-from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR
+from creditlake.pipeline.realised.panel import FACILITY, OBLIGOR, months_of, numbered, placed
 from creditlake.pipeline.realised.projections import PATH, project, tally
 from creditlake.pipeline.realised.settings import BASE, LeqPolicy, Settings
 from creditlake.pipeline.realised.summaries import write_summaries
@@ -122,16 +122,15 @@ def _worked_out(
 def _work_out(
     variants: Variants, policy: LeqPolicy, columns: list[str], rows: pa.Table
 ) -> dict[str, pd.DataFrame]:
-    episodes = as_pandas(part(rows, "episodes", *columns))
-    lines = as_pandas(part(rows, "lines", *_LINES))
-
-    def drawn_at(date: str) -> pd.Series:
-        wanted = episodes[FACILITY].assign(date=episodes[date])
-        found = wanted.merge(lines[[*wanted, "drawn"]], how="left", validate="many_to_one")
-        return found["drawn"].clip(lower=0)
-
-    episodes["ead"] = episodes["ead"].where(episodes["registered"], drawn_at("default_date"))
-    episodes["cure_balance"] = drawn_at("balance_date")
+    dated, seen = part(rows, "episodes", *columns), part(rows, "lines", *_LINES)
+    episodes, lines = as_pandas(dated), as_pandas(seen)
+    facility, line = numbered(FACILITY, dated, seen)
+    drawn = lines["drawn"].clip(lower=0).set_axis(placed(line, months_of(seen["date"])))
+    ead, episodes["cure_balance"] = (
+        drawn.reindex(placed(facility, months_of(dated[date]))).to_numpy()
+        for date in ("default_date", "balance_date")
+    )
+    episodes["ead"] = episodes["ead"].where(episodes["registered"], ead)
     every = variants.work_out(episodes, as_pandas(part(rows, "flows", *CASHFLOWS.names)))
     observations, obligors = observe(policy, every[every["variant"] == BASE], lines)
     found = {"every": every, "observations": observations, "obligors": obligors}

@@ -19,11 +19,13 @@ NEVER = 2**20 - 1
 """Later than any month, which is numbered 12 × year + month − 1."""
 
 _EPOCH = 1970 * 12
+_LOW_BITS = np.array([2**count - 1 for count in range(65)], dtype=np.uint64).view(np.int64)
 
 
 def months_of(dates: pa.ChunkedArray | pd.Series) -> Ints:
-    months = dates.to_numpy().astype("datetime64[M]")
-    return np.where(np.isnat(months), NEVER, months.astype(np.int64) + _EPOCH)
+    places, days = pd.factorize(dates.to_numpy().astype("datetime64[D]").view(np.int64))
+    months = days.view("datetime64[D]").astype("datetime64[M]")
+    return np.asarray(np.where(np.isnat(months), NEVER, months.astype(np.int64) + _EPOCH)[places])
 
 
 def month_ends(months: Ints) -> NDArray[np.datetime64]:
@@ -50,13 +52,11 @@ class Panel:
     copies: pa.Table
     """The balances that the digest has in full. All others are normal and up to date."""
 
-    facility: Ints
-    month: Ints
     position: Ints
-    """The two as one rising number."""
+    """A row's facility and month as one rising number."""
 
     limited: Flags
-    copy: Ints
+    copy: NDArray[np.int32]
     """The row of `copies`, or −1."""
 
     starts: Ints
@@ -75,43 +75,43 @@ class Panel:
         """`of_bits` and `of_copies` number the facilities, of which the unknown are left out."""
         count, block = len(facilities), bits["block"].to_numpy()
         order = np.lexsort((block, of_bits))[: (of_bits < count).sum()]
-        reported, limited = (_unpacked(bits[n].to_numpy()[order]) for n in ("reported", "limited"))
-        places = np.flatnonzero(reported)
-        offsets = _position(of_bits[order], 64 * block[order]) - 64 * np.arange(len(order))
-        position = places + offsets[places >> 6]
-        starts = np.searchsorted(position, _position(np.arange(count + 1), 0))
-        rows, skips = np.diff(starts), np.zeros(count, dtype=bool)
-        some = np.flatnonzero(rows)
-        skips[some] = position[starts[some + 1] - 1] - position[starts[some]] >= rows[some]
+        facility, begins = of_bits[order], 64 * block[order]
+        reported, limited = (bits[name].to_numpy()[order] for name in ("reported", "limited"))
+        first, last = np.full(count, NEVER), np.full(count, -1)
+        np.minimum.at(first, facility, begins + highest_bit(reported & -reported))
+        np.maximum.at(last, facility, begins + highest_bit(reported))
+        skips = np.bincount(facility, _bit_count(reported), count) <= last - first
 
         copied, final = months_of(copies["date"]), np.full(count, NEVER)
         ends = among(copies["status"], ["written_off", "closed"]) & (of_copies < count)
         np.minimum.at(final, of_copies[ends], copied[ends])
-        counts = position <= np.repeat(_position(np.arange(count), final), rows)
-        position = position[counts]
-        copy, at = np.full(len(position) + 1, -1), _find(position, _position(of_copies, copied))
+        reported = reported & _LOW_BITS[np.clip(final[facility] + 1 - begins, 0, 64)]
+
+        is_reported = _unpacked(reported)
+        position = np.flatnonzero(is_reported)
+        offsets = placed(facility, begins) - 64 * np.arange(len(order))
+        position += np.repeat(offsets, _bit_count(reported))
+        at = _find(position, placed(of_copies, copied))
+        copy = np.full(len(position) + 1, -1, dtype=np.int32)
         copy[at] = np.arange(len(at))
-        return cls(
-            facilities,
-            copies,
-            position >> 20,
-            position & NEVER,
-            position,
-            limited[places[counts]],
-            copy[:-1],
-            np.searchsorted(position, _position(np.arange(count + 1), 0)),
-            final,
-            skips,
-        )
+        starts = np.searchsorted(position, placed(np.arange(count + 1), 0))
+        has_limit = _unpacked(limited)[is_reported]
+        return cls(facilities, copies, position, has_limit, copy[:-1], starts, final, skips)
+
+    def facility(self, rows: Ints) -> Ints:
+        return self.position[rows] >> 20
+
+    def month(self, rows: Ints) -> Ints:
+        return self.position[rows] & NEVER
 
     def row(self, facility: Ints, month: Ints) -> Ints:
         """−1 where there is none."""
-        return _find(self.position, _position(facility, month))
+        return _find(self.position, placed(facility, month))
 
     def between(self, facility: Ints, first: Ints, last: Ints) -> Flags:
         """Which rows lie in one of these stretches of months, both ends included."""
-        start = np.searchsorted(self.position, _position(facility, np.maximum(first, 0)))
-        stop = np.searchsorted(self.position, _position(facility, last), "right")
+        start = np.searchsorted(self.position, placed(facility, np.maximum(first, 0)))
+        stop = np.searchsorted(self.position, placed(facility, last), "right")
         inside = np.zeros(len(self.position), dtype=bool)
         inside[ranges(start, np.maximum(stop, start))] = True
         return inside
@@ -131,6 +131,11 @@ def ranges(start: Ints, stop: Ints) -> Ints:
     return np.arange(sizes.sum()) + np.repeat(stop - np.cumsum(sizes), sizes)
 
 
+def highest_bit(bits: Ints) -> Ints:
+    # With the one below it cleared, a float cannot round up past it.
+    return np.where(bits < 0, 63, np.frexp(bits & ~(bits >> 1))[1] - 1).astype(np.int64)
+
+
 def among(values: pa.ChunkedArray, some: list[str]) -> Flags:
     return np.asarray(pc.is_in(values, pa.array(some, pa.string())).to_numpy(), dtype=bool)
 
@@ -140,12 +145,14 @@ def beside(table: pa.Table, **columns: object) -> pa.Table:
     return pa.table(given | columns)
 
 
-def _position(facility: Ints, month: Ints | int) -> Ints:
+def placed(facility: Ints, month: Ints | int) -> Ints:
+    """As in `Panel.position`."""
     return (facility << 20) + month
 
 
 def _find(position: Ints, wanted: Ints) -> Ints:
-    at = np.searchsorted(position, wanted)
+    order, at = np.argsort(wanted), np.empty(len(wanted), dtype=np.int64)
+    at[order] = np.searchsorted(position, wanted[order])  # far quicker in order
     if not len(position):
         return at - 1
     return np.where(position[np.minimum(at, len(position) - 1)] == wanted, at, -1)
@@ -153,3 +160,7 @@ def _find(position: Ints, wanted: Ints) -> Ints:
 
 def _unpacked(bits: Ints) -> Flags:
     return np.unpackbits(bits.astype("<i8").view(np.uint8), bitorder="little").view(bool)
+
+
+def _bit_count(bits: Ints) -> NDArray[np.uint8]:
+    return np.bitwise_count(bits.view(np.uint64))  # of a signed number, it would drop the sign

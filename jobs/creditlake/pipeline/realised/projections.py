@@ -34,7 +34,6 @@ PATH = {
 
 Key = tuple[str, str, str]
 _KEY = ["variant", "bank_id", "segment"]
-_TALLIED = ["excluded", "cured", "outcome", "end_date", *PATH]
 _KEPT = ["default_date", "excluded", "cured", "complete", "ead", "lgd"]
 _SUMMARISED = ["discounting", "cost_share", "recoveries"]
 
@@ -59,19 +58,22 @@ def project(run: Run[Settings], every: DataFrame, tallied: DataFrame, buckets: i
     return by_bucket([rows], FACILITY, partial(_project, developments), schema, buckets)
 
 
-def _unpacked(rows: pd.DataFrame) -> pd.DataFrame:
+def _unpacked(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """Few columns, since pandas copies all of them for each group."""
+    rows = rows.loc[rows["losses"].notna(), [*_KEY, *columns, *PATH]]
     losses = pd.Series([np.frombuffer(packed) for packed in rows["losses"]], rows.index, object)
-    return rows.assign(losses=losses)
+    return rows.assign(losses=losses, months_seen=rows["months_seen"].astype(np.int64))
 
 
 def tally(every: pd.DataFrame) -> pd.DataFrame:
     """A bucket's rows of `tallied`, for `project`."""
-    rows = every.loc[every["losses"].notna(), [*_KEY, "facility_id", "default_date", *_TALLIED]]
-    found = []
-    for key, own in _unpacked(rows).groupby(_KEY):
-        undated = (own["outcome"] != "open") & own["end_date"].isna() & own["excluded"].isna()
-        ordered = own.sort_values(["facility_id", "default_date"])
-        found.append(pickle.dumps((key, WorkoutTally.of(ordered), int(undated.sum()))))
+    rows = every.sort_values(["facility_id", "default_date"])
+    undated = (rows["outcome"] != "open") & rows["end_date"].isna() & rows["excluded"].isna()
+    rows = _unpacked(rows.assign(undated=undated), "excluded", "cured", "undated")
+    found = [
+        pickle.dumps((key, WorkoutTally.of(own), int(own["undated"].sum())))
+        for key, own in rows.groupby(_KEY)
+    ]
     return pd.DataFrame({"tally": found}, dtype=object)
 
 
@@ -118,10 +120,13 @@ def _write_fits(
 
 
 def _project(developments: Mapping[Key, Development], rows: pd.DataFrame) -> pd.DataFrame:
-    parts = [
-        project_workouts(_unpacked(own), developments[key]) if key in developments else own
-        for key, own in rows.groupby(_KEY)
-    ]
-    found = stack([part.drop(columns="losses") for part in parts])
-    found = found.reindex(columns=list(dict.fromkeys([*rows.columns, *LGD_PROJECTIONS.names])))
-    return found.astype({"age_months": "Int64", "state": object, "excluded": object})
+    added = [name for name in LGD_PROJECTIONS.names if name not in rows]
+    found = {
+        name: np.full(len(rows), np.nan, object if name == "state" else float) for name in added
+    }
+    for key, own in _unpacked(rows, "excluded", "cured", "lgd").groupby(_KEY):
+        if key in developments:
+            projected = project_workouts(own, developments[key])
+            for name, values in found.items():
+                values[own.index] = projected[name].to_numpy()
+    return rows.assign(**found)

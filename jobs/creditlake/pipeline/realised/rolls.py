@@ -11,7 +11,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from creditcore.ratings import ARREARS_BANDS
-from creditlake.pipeline.realised.panel import NEVER, Flags, Panel, beside, month_ends, numbered
+from creditlake.pipeline.realised.panel import (
+    NEVER,
+    Flags,
+    Panel,
+    beside,
+    month_ends,
+    numbered,
+    ranges,
+)
 from creditlake.pipeline.realised.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, ROLL_COUNTS
 from creditlake.runtime.run import Run
@@ -20,7 +28,7 @@ MOVES = "bank_id string, segment string, month date, from_band long, outcome_cod
 
 _CELL = ["bank_id", "segment", "month"]
 # The outcomes below these are the bands of a facility that is still performing.
-_CLOSED, _DEFAULT, _IN_DEFAULT, _OUTCOMES = range(len(ARREARS_BANDS), len(ARREARS_BANDS) + 4)
+_CLOSED, _DEFAULT, _IN_DEFAULT, _NO_MOVE, _OUTCOMES = (len(ARREARS_BANDS) + n for n in range(5))
 
 
 def moves(panel: Panel, episodes: pd.DataFrame, rejected: Flags) -> pa.Table:
@@ -30,19 +38,19 @@ def moves(panel: Panel, episodes: pd.DataFrame, rejected: Flags) -> pa.Table:
     first, last = panel.starts[:-1], panel.starts[1:] - 1
     copied = np.flatnonzero(panel.copy >= 0)
     late = np.maximum(panel.values("days_past_due", copied, 0), 0)
-    band = np.zeros(len(panel.month) + 1, dtype=np.int8)
+    band = np.zeros(len(panel.position) + 1, dtype=np.int8)
     band[copied] = np.searchsorted(ARREARS_BANDS, late, "right") - 1
     outcome, earlier = band[:-1].copy(), np.roll(band[:-1], 1)
     outcome[last[panel.final < NEVER]] = _CLOSED
     outcome[panel.between(facility, began, ended)] = _IN_DEFAULT
-    counts = ~rejected[panel.facility]
-    counts[first[has_rows]] = False
+    outcome[first[has_rows]] = outcome[ranges(first[rejected], last[rejected] + 1)] = _NO_MOVE
 
     # From the episodes, since a registered default need not have a balance in its month.
-    months, row = np.append(panel.month, NEVER), panel.row(facility, began)
-    is_later = has_rows[facility] & (began > months[first[facility]])
+    first_month, last_month = np.full((2, len(first)), NEVER)
+    first_month[has_rows], last_month[has_rows] = (panel.month(r[has_rows]) for r in (first, last))
+    row, is_later = panel.row(facility, began), began > first_month[facility]
     unbroken = ~panel.skips[facility] & (panel.final[facility] == NEVER)
-    follows_last = unbroken & (began == months[last[facility]] + 1)
+    follows_last = unbroken & (began == last_month[facility] + 1)
     before = np.where(row >= 0, row - 1, np.where(follows_last, last[facility], -1))
     is_again = episodes.duplicated(["facility", "began"]).to_numpy()
     defaulted_from = np.where(is_later & ~is_again, band[before], 0)
@@ -52,10 +60,13 @@ def moves(panel: Panel, episodes: pd.DataFrame, rejected: Flags) -> pa.Table:
 
     (cell,) = numbered(_CELL[:2], panel.facilities)
     shape = (len(cell) + 1, NEVER + 1, len(ARREARS_BANDS), _OUTCOMES)
-    kinds = earlier * np.int16(_OUTCOMES) + outcome
-    codes = ((cell << 20)[panel.facility] + panel.month) * (shape[2] * shape[3]) + kinds
+    codes = np.repeat((cell - np.arange(len(cell))) << 20, np.diff(panel.starts))
+    codes += panel.position  # which so has the cell in the facility's place
+    codes *= shape[2] * shape[3]
+    codes += earlier * np.int16(_OUTCOMES) + outcome
     defaults = np.ravel_multi_index((cell[facility], began, defaulted_from, _DEFAULT), shape)
-    tally = pc.value_counts(pa.chunked_array([codes[counts], defaults[new]]))
+    tally = pc.value_counts(pa.chunked_array([codes, defaults[new]]))
+    tally = tally.filter(tally.field("values").to_numpy() % _OUTCOMES != _NO_MOVE)
     which, month, start, end = np.unravel_index(tally.field("values").to_numpy(), shape)
     cells = panel.facilities.select(_CELL[:2]).take(np.unique(cell, return_index=True)[1][which])
     return beside(
