@@ -18,7 +18,7 @@ from creditlake.pipeline.runner import open_lake, run_jobs
 from creditlake.runtime.past_runs import recorded_jobs
 from creditlake.runtime.reductions import Slice
 from creditlake.runtime.tables import RUNS
-from creditlake.tools.repeat.comparison import ROUNDING, compare
+from creditlake.tools.repeat.comparison import compare
 from creditlake.tools.repeat.corrections import CORRECTIONS, corrections_behind
 from tests.commands import creditlake, write_conf
 from tests.lakes import configure, store_inputs, stored
@@ -53,10 +53,7 @@ def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(
     for name in ("episodes", "parameters", "portfolio_risk"):
         then, now = (stored(conf, name).drop(columns="run_id") for conf in (demo.conf, again))
         assert len(then)
-        precision = (
-            {"rtol": ROUNDING, "atol": 0} if name == "portfolio_risk" else {"check_exact": True}
-        )
-        pd.testing.assert_frame_equal(then, now, **precision)
+        pd.testing.assert_frame_equal(then, now, check_exact=True)
 
 
 def book(ead):

@@ -73,8 +73,11 @@ def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
     unclassed = F.collect_set(F.when(~F.col("segment").isin(*classed), F.col("segment")))
     name = F.upper("counterparty_id")
     sums = book.groupBy("bank_id", "obligor_id").agg(
-        *(F.sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n) for n in ("loss", "ead")),
-        F.sum(pd * F.col("loss")).alias("expected_loss"),
+        *(
+            steady_sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n)
+            for n in ("loss", "ead")
+        ),
+        steady_sum(pd * F.col("loss")).alias("expected_loss"),
         F.min(pd).alias("least_pd"),
         F.max(pd).alias("most_pd"),
         F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias("main"),
@@ -95,6 +98,15 @@ def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
         F.col("named.name").alias("counterparty_id"),
         "has_two_names",
     )
+
+
+def steady_sum(amount: Column) -> Column:
+    """A sum that is the same to its last digit in any order: of parts that add without rounding."""
+    step, rest, sums = 2.0**30, amount, []
+    for _ in range(3):
+        sums.append(F.sum(F.rint(rest)))
+        rest = (rest - F.rint(rest)) * step
+    return sums[0] + (sums[1] + sums[2] / step) / step
 
 
 def mean_pd() -> Column:

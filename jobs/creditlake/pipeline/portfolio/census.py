@@ -15,7 +15,6 @@ class Census:
     loss: float  # if every obligor defaults
     incomplete: bool  # some facility lacks a PD, an LGD or an EAD
     unclassed: frozenset[str]  # segments without an IRB asset class
-    has_counterparties: bool
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,6 @@ class CensusTaker:
             float(obligors["loss"].sum()),
             bool(obligors["incomplete"].any()),
             frozenset(SEPARATOR.join(obligors["unclassed"].unique()).split(SEPARATOR)) - {""},
-            bool(obligors["counterparty_id"].notna().any()),
         )
 
     def merge(self, parts: Sequence[Census]) -> Census:
@@ -37,7 +35,6 @@ class CensusTaker:
             sum(part.loss for part in parts),
             any(part.incomplete for part in parts),
             frozenset(name for part in parts for name in part.unclassed),
-            any(part.has_counterparties for part in parts),
         )
 
 

@@ -5,7 +5,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from creditlake.lake.declarations import POOLED
-from creditlake.pipeline.portfolio.book import NO_SECTOR, SEPARATOR, mean_pd
+from creditlake.pipeline.portfolio.book import NO_SECTOR, SEPARATOR, mean_pd, steady_sum
 from creditlake.pipeline.portfolio.settings import Settings
 from creditlake.pipeline.portfolio.tables import SHARED_COUNTERPARTIES
 from creditlake.runtime.run import Run
@@ -31,14 +31,22 @@ def join_counterparties(run: Run[Settings], obligors: DataFrame) -> DataFrame | 
     )
     rows = obligors.join(whole, "counterparty_id", "left")
     own = {f"pool_{name}": F.coalesce(f"pool_{name}", name) for name in _FIGURES}
-    stands_for_it = F.isnull("first") | (F.col("first") == _name())
-    return rows.withColumns(own | {"stands_for_it": stands_for_it}).drop("first")
+    stands_for_it = F.col("first") == _name()
+    marks = {"is_shared": F.isnotnull("first"), "stands_for_it": stands_for_it}
+    return rows.withColumns(own | marks).drop("first")
 
 
-def pool_of(joined: DataFrame) -> DataFrame:
-    """A row for each obligor of the pool."""
-    figures = {name: F.col(f"pool_{name}") for name in _FIGURES}
-    return joined.where("stands_for_it").withColumns(figures)
+def with_pool_rows(joined: DataFrame) -> DataFrame:
+    """The banks' obligors, and under the pool's name a row for each that they share."""
+    figures = {name: F.col(f"pool_{name}") for name in _FIGURES} | {"is_shared": F.lit(False)}
+    return joined.union(joined.where("is_shared AND stands_for_it").withColumns(figures))
+
+
+def may_be_shared(run: Run[Settings], book: DataFrame) -> bool:
+    if not run.conf.pool.counterparties or len(run.conf.banks) < 2:
+        return False
+    naming = book.where(F.isnotnull("counterparty_id")).select("bank_id").distinct()
+    return len(naming.collect()) > 1
 
 
 def as_in_pool(rows: pd.DataFrame) -> pd.DataFrame:
@@ -57,8 +65,8 @@ def _shared(named: DataFrame) -> DataFrame:
         F.size(F.collect_set("bank_id")).alias("banks"),
         F.count("*").alias("obligors"),
         F.min(_name()).alias("first"),
-        *(F.sum(name).alias(name) for name in ("ead", "loss")),
-        F.sum(F.col("pd") * F.col("loss")).alias("expected_loss"),
+        *(steady_sum(F.col(name)).alias(name) for name in ("ead", "loss")),
+        steady_sum(F.col("pd") * F.col("loss")).alias("expected_loss"),
         F.min("pd").alias("least_pd"),
         F.max("pd").alias("most_pd"),
         F.max(known).alias("main"),

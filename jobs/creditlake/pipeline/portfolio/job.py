@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import pandas as pd
+from pyspark.sql import functions as F
 
 from creditcore import portfolio as core
 from creditlake.errors import ConfigurationError, CreditlakeError
@@ -18,7 +19,11 @@ from creditlake.pipeline.portfolio.book import by_obligor, read_book, refuse_inc
 from creditlake.pipeline.portfolio.capital import write_capital
 from creditlake.pipeline.portfolio.census import CENSUS
 from creditlake.pipeline.portfolio.contributions import Totals, write_contributions
-from creditlake.pipeline.portfolio.counterparties import join_counterparties, pool_of
+from creditlake.pipeline.portfolio.counterparties import (
+    join_counterparties,
+    may_be_shared,
+    with_pool_rows,
+)
 from creditlake.pipeline.portfolio.estimates import estimate_dependence
 from creditlake.pipeline.portfolio.facilities import with_discounted_loss
 from creditlake.pipeline.portfolio.headline import compare_headlines
@@ -47,25 +52,24 @@ def execute(run: Run[Settings]) -> None:
             _check_scenarios(run, name, model.scenarios)
 
     obligors = by_obligor(book, settings.irb.segments)
-    if any(model.contributions for model in settings.models.values()):
+    may_share = may_be_shared(run, book)
+    if may_share or any(model.contributions for model in settings.models.values()):
         obligors = run.keep(obligors)
+    counted = obligors.withColumn("is_shared", F.lit(False))
+    if may_share and (joined := join_counterparties(run, obligors)) is not None:
+        obligors, counted = joined, with_pool_rows(joined)
     reducers: list[Reducer] = [CENSUS, *(method.reducer for method in methods.values())]
     reducers += [
         m.counting().reducer for n, m in methods.items() if settings.models[n].nth_to_default
     ]
-    if books := reduce_book(obligors, reducers, run.cores):
-        census = books[POOLED][CENSUS]
+    if books := reduce_book(counted, reducers, run.cores):
+        census = CENSUS.merge([own[CENSUS] for own in books.values()])
         if census.incomplete:
             refuse_incomplete(run)
         warn_of_unclassed(run, census.unclassed)
     if run.conf.pool.require_all_banks:
         absent = (bank for bank in members(run) if bank not in books)
         refuse_absent(run, dict.fromkeys(absent, "has no live facility, and no exposures"))
-    naming = [b for b, own in books.items() if b != POOLED and own[CENSUS].has_counterparties]
-    may_share = run.conf.pool.counterparties and len(naming) > 1
-    if may_share and (joined := join_counterparties(run, run.keep(obligors))) is not None:
-        obligors = joined
-        books[POOLED] = reduce_book(pool_of(joined), reducers, run.cores)[POOLED]
 
     writes = [partial(run.write, tables.EXPECTED_LOSSES, with_discounted_loss(run, book))]
     if settings.irb.segments:

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame
 from creditlake.lake.declarations import POOLED
 
 _ROWS_AT_ONCE = 500_000
+_SENT = ["bank_id", "is_shared", "summaries"]
 _MOST_TASKS = 64  # each sends the driver a summary a bank
 
 
@@ -28,31 +29,36 @@ Summaries: TypeAlias = dict[Reducer, Any]
 def reduce_book(
     obligors: DataFrame, reducers: Iterable[Reducer], cores: int
 ) -> dict[str, Summaries]:
-    """Each reducer's summary of each bank, and last of the pool. Empty if there is no obligor."""
+    """Each reducer's summary of each bank, and last of the pool. Empty if there is no obligor.
+
+    A row that `is_shared` counts for its bank alone: the pool has one in its own name for it.
+    """
     wanted = list(dict.fromkeys(reducers))
 
     def merged(parts: Sequence[list[Any]]) -> list[Any]:
         return [reducer.merge(own) for reducer, *own in zip(wanted, *parts, strict=True)]
 
     def task(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        banks: dict[str, list[Any]] = {}
+        groups: dict[tuple[str, bool], list[Any]] = {}
         for rows in _gathered(batches):
-            for bank, own in rows.sort_values("obligor_id").groupby("bank_id"):
+            for key, own in rows.sort_values("obligor_id").groupby(["bank_id", "is_shared"]):
                 found = [reducer.reduce(own) for reducer in wanted]
-                banks[bank] = merged([banks[bank], found]) if bank in banks else found
-        for bank, found in banks.items():
-            yield pd.DataFrame({"bank_id": [bank], "summaries": [pickle.dumps(found)]})
+                groups[key] = merged([groups[key], found]) if key in groups else found
+        for key, found in groups.items():
+            yield pd.DataFrame([(*key, pickle.dumps(found))], columns=_SENT)
 
     tasks = min(cores, _MOST_TASKS)
     parts = defaultdict(list)
     # The same obligors meet in the same order each time, so that even the rounding repeats.
     spread = obligors.repartition(tasks, "obligor_id")
-    reduced = spread.mapInPandas(task, "bank_id string, summaries binary")  # type: ignore[arg-type]
-    for bank, summaries in sorted(reduced.collect()):
-        parts[bank].append(pickle.loads(summaries))
-    books = {bank: merged(parts[bank]) for bank in sorted(parts)}
+    reduced = spread.mapInPandas(task, "bank_id string, is_shared boolean, summaries binary")  # type: ignore[arg-type]
+    for bank, is_shared, summaries in sorted(reduced.collect()):
+        parts[bank, is_shared].append(pickle.loads(summaries))
+    groups = {key: merged(own) for key, own in parts.items()}
+    banks = sorted({bank for bank, _ in groups} - {POOLED})
+    books = {bank: merged([own for key, own in groups.items() if key[0] == bank]) for bank in banks}
     if books:
-        books[POOLED] = merged(list(books.values()))
+        books[POOLED] = merged([own for (_, is_shared), own in groups.items() if not is_shared])
     return {bank: dict(zip(wanted, found, strict=True)) for bank, found in books.items()}
 
 

@@ -1,5 +1,7 @@
 """One run of the job with every model and output: a bank with a live book, one with exposures."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from creditcore import portfolio as core
 from creditcore.portfolio import _loss
 from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.pipeline.parameters.tables.estimates import LIVE_PARAMETERS
-from creditlake.pipeline.portfolio.book import by_obligor, read_book
+from creditlake.pipeline.portfolio.book import by_obligor, read_book, steady_sum
 from creditlake.pipeline.portfolio.job import OUTPUTS, execute
 from creditlake.pipeline.portfolio.methods import method_for
 from creditlake.pipeline.portfolio.reduce import reduce_book
@@ -198,7 +200,9 @@ def test_the_simulation_is_within_its_standard_errors(conf):
 def test_the_simulation_does_not_depend_on_the_partitioning(conf, spark):
     reducer = method_for(conf.portfolio.models["simulated"], None, []).reducer
     obligors = by_obligor(read_book(a_run(conf, spark))).repartition(5, "loss")
-    again = reduce_book(obligors, [reducer], 2)["ALL"][reducer].distribution()
+    again = reduce_book(obligors.selectExpr("*", "false AS is_shared"), [reducer], 2)["ALL"][
+        reducer
+    ].distribution()
     assert again.std == risk(conf, "simulated", "std")
     assert again.expected_shortfall(0.99) == risk(conf, "simulated", "expected_shortfall", 0.99)
 
@@ -323,3 +327,10 @@ def test_a_missing_figure_stops_the_job_before_it_writes(spark, tmp_path, row, n
     ):
         execute(run)
     assert run.written == {LIVE_PARAMETERS.name}
+
+
+def test_an_obligors_sum_is_the_exact_one_in_any_order(spark):
+    amounts = np.random.default_rng(0).lognormal(8, 3, 5_000)
+    rows = spark.createDataFrame(pd.DataFrame({"amount": amounts}))
+    sums = [rows.repartition(n).agg(steady_sum(rows["amount"])).first()[0] for n in (1, 3, 7)]
+    assert sums == [math.fsum(amounts)] * 3
