@@ -14,6 +14,7 @@ from creditlake.runtime.run import NothingToDo, Run
 
 NO_SECTOR = "unspecified"
 SEPARATOR = "\x1f"
+_OBLIGOR = ["bank_id", "obligor_id"]
 _SHARED = ["bank_id", "obligor_id", "counterparty_id", "sector", "pd", "lgd", "ead"]
 
 
@@ -72,32 +73,44 @@ def by_obligor(book: DataFrame, classed: Collection[str] = ()) -> DataFrame:
     pd = F.when(performing, F.col("pd"))
     unclassed = F.collect_set(F.when(~F.col("segment").isin(*classed), F.col("segment")))
     name = F.upper("counterparty_id")
-    sums = book.groupBy("bank_id", "obligor_id").agg(
-        *(
-            steady_sum(F.when(performing, F.col(n)).otherwise(0.0)).alias(n)
-            for n in ("loss", "ead")
-        ),
+    sums = book.groupBy(*_OBLIGOR).agg(
+        *(steady_sum(F.when(performing, F.col(n))).alias(n) for n in ("loss", "ead")),
         steady_sum(pd * F.col("loss")).alias("expected_loss"),
         F.min(pd).alias("least_pd"),
         F.max(pd).alias("most_pd"),
-        F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias("main"),
-        F.max(F.when(F.isnotnull(name), F.struct("ead", name.alias("name")))).alias("named"),
-        F.coalesce(F.min(name) != F.max(name), F.lit(False)).alias("has_two_names"),
+        F.min("sector").alias("sector"),
+        F.min(name).alias("name"),
+        _differ(name).alias("has_two_names"),
         F.max(incomplete).alias("incomplete"),
         (F.concat_ws(SEPARATOR, unclassed) if classed else F.lit("")).alias("unclassed"),
     )
-    return sums.select(
-        "bank_id",
-        "obligor_id",
-        F.coalesce("main.sector", F.lit(NO_SECTOR)).alias("sector"),
-        "ead",
-        "loss",
+    # The largest of several is slow to find, so it is sought only where the labels differ.
+    mixed = book.groupBy(*_OBLIGOR).agg((_differ(F.col("sector")) | _differ(name)).alias("mixed"))
+    largest = (
+        book.join(mixed.where("mixed"), _OBLIGOR, "left_semi")
+        .groupBy(*_OBLIGOR)
+        .agg(
+            F.max(F.when(F.isnotnull("sector"), F.struct(performing, "ead", "sector"))).alias(
+                "main"
+            ),
+            F.max(F.when(F.isnotnull(name), F.struct("ead", name.alias("name")))).alias("named"),
+        )
+        .select(*_OBLIGOR, F.col("main.sector").alias("main"), F.col("named.name").alias("named"))
+    )
+    return sums.join(largest, _OBLIGOR, "left").select(
+        *_OBLIGOR,
+        F.coalesce("main", "sector", F.lit(NO_SECTOR)).alias("sector"),
+        *(F.coalesce(n, F.lit(0.0)).alias(n) for n in ("ead", "loss")),
         mean_pd().alias("pd"),
         "incomplete",
         "unclassed",
-        F.col("named.name").alias("counterparty_id"),
+        F.coalesce("named", "name").alias("counterparty_id"),
         "has_two_names",
     )
+
+
+def _differ(label: Column) -> Column:
+    return F.coalesce(F.min(label) != F.max(label), F.lit(False))
 
 
 def steady_sum(amount: Column) -> Column:
