@@ -34,15 +34,14 @@ class Octaves:
         self.size = int(below.max()) + 1
         self.octave: Ints = self.size - 1 - below.astype(np.int64)
         self.top: Floats = largest * 2.0 ** np.arange(1 - self.size, 1)
+        self._key = cells.pd_class * self.size + self.octave
         self.reach = self._sums(cells.reach).sum(axis=0)
         self._loss, self._count = self._sums(cells.loss), self._sums(1.0)
         self._square, self._severity = map(self._sums, (cells.loss**2, cells.severity_variance()))
 
     def _sums(self, each: Floats | float) -> Floats:
         """A quantity summed by PD class and octave."""
-        cells = self.cells
-        key = cells.pd_class * self.size + self.octave
-        sums = np.bincount(key, cells.count * each, cells.pd.size * self.size)
+        sums = np.bincount(self._key, self.cells.count * each, self.cells.pd.size * self.size)
         return np.asarray(sums.reshape(-1, self.size), dtype=np.float64)
 
     def moments(self, q: Floats) -> Moments:
@@ -69,8 +68,9 @@ class Octaves:
         """
         cells = self.cells
         size = cells.loss / self.top[-1]
+        lgd, alike = np.unique(cells.lgd, return_inverse=True)
         moment = [
-            cells.severity._moment(cells.lgd, n) if cells.severity else np.ones(1)
+            cells.severity._moment(lgd, n) if cells.severity else np.ones(1)
             for n in range(ORDER + 1)
         ]
         cumulant = np.zeros((ORDER + 1, ORDER + 1, moment[0].size))
@@ -85,7 +85,7 @@ class Octaves:
             plain = self._sums(scaled).T
             for j in range(1, n + 1):
                 table[:, j - 1, :, n - 3] = (
-                    self._sums(scaled * cumulant[n, j]).T
+                    self._sums(scaled * cumulant[n, j][alike]).T
                     if cells.severity
                     else plain * cumulant[n, j]
                 )

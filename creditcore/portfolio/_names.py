@@ -181,7 +181,8 @@ class BetaLosses:
         self.counts = sparse.csr_array(
             (cells.count, (self.shape, cells.pd_class)), (shapes.size, cells.pd.size)
         )
-        self.laws = _beta_laws(shapes.real / step, shapes.imag, cells.severity.concentration)
+        laws = _beta_laws(shapes.real / step, shapes.imag, cells.severity.concentration)
+        self.laws = {at: laws[at : at + self._BATCH] for at in range(0, shapes.size, self._BATCH)}
 
     def transform(
         self, q: Floats, logarithm: Transform, size: int, smoothing: float, careful: bool
@@ -191,14 +192,13 @@ class BetaLosses:
         chance = np.ascontiguousarray((q * ~direct).T)
         ratio, count = 2 * chance.max(axis=1), self.cells.by_class(1.0)
         terms = next((n for n in range(1, 12) if count @ ratio ** (n + 1) < _TOLERANCE), 12)
-        sums, signed = [], -np.ones_like(chance)
+        sums, raised = [], np.ones_like(chance)
         for n in range(1, terms + 1):
-            signed *= -chance
-            sums.append((self.counts @ signed).T / n)
+            raised *= chance
+            sums.append((self.counts @ raised).T / (n if n % 2 else -n))
         product, chosen = _Product(logarithm), np.flatnonzero(direct[self.cells.pd_class])
-        for first in range(0, self.laws.shape[0], self._BATCH):
+        for first, laws in self.laws.items():
             batch = slice(first, first + self._BATCH)
-            laws = self.laws[batch]
             wrapped = (laws.data, laws.indices % size, laws.indptr)
             changes = fft.rfft(sparse.csr_array(wrapped, (laws.shape[0], size)).toarray())
             change = np.take(changes, product.live, axis=1) - 1

@@ -9,6 +9,7 @@ exponential and, with a = 1/α,
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from creditcore._arrays import Floats
 from creditcore.portfolio._quadrature import legendre
@@ -18,6 +19,8 @@ _LOG_E = np.array([-34, -24, -17, -12, -8, -5, -3, -1.5, -0.25, 0.75, 1.6, 2.3, 
 # U is integrated as log(π − U), since the far tail of Θ comes from U within 1e-20 of π.
 _TOP = float(np.log(np.pi))
 _GAPS = _TOP - np.array([0.25, 0.6, 1.2, 2, 3, 4.5, 6, 8, 10.5, 13])
+_RUN = 160
+_NODES = chebyshev.chebpts1(20)
 
 
 def _log_kanter(log_gap: Floats, alpha: float) -> Floats:
@@ -50,7 +53,26 @@ def _table(alpha: float) -> tuple[Floats, Floats]:
 
 
 def stable_density(x: Floats, alpha: float) -> Floats:
-    """The density of X, by quadrature over the U that can reach each x."""
+    """The density of X. Among many close points it is interpolated, wherever that loses nothing."""
+    if x.size < 4 * _RUN:
+        return _by_quadrature(x, alpha)
+    runs = np.array_split(np.argsort(x), x.size // _RUN)
+    low, high = np.array([x[run[[0, -1]]] for run in runs]).T
+    nodes = (low + high) / 2 + np.outer(_NODES, high - low) / 2
+    known = _by_quadrature(nodes.ravel(), alpha).reshape(nodes.shape)
+    series = chebyshev.chebfit(_NODES, np.log(np.maximum(known, 1e-300)), _NODES.size - 1)
+    is_smooth = (np.abs(series[-3:]).max(axis=0) < 1e-12) & (high > low)
+    density = np.full(x.size, np.nan)
+    for each in np.flatnonzero(is_smooth):
+        place = 2 * (x[runs[each]] - low[each]) / (high[each] - low[each]) - 1
+        density[runs[each]] = np.exp(chebyshev.chebval(place, series[:, each]))
+    if (left := np.isnan(density)).any():
+        density[left] = _by_quadrature(x[left], alpha)
+    return density
+
+
+def _by_quadrature(x: Floats, alpha: float) -> Floats:
+    """Over the U that can reach each x."""
     log_gaps, table = _table(alpha)
     moving = np.interp(x[:, None] + _LOG_E, table, log_gaps, left=_TOP)
     if alpha < 1.01:  # X then reaches so far that the table alone would miss the window

@@ -148,11 +148,13 @@ def _pool(
     if loss.size > NAMED:
         cutoff = max(cutoff, float(np.partition(loss, -NAMED - 1)[-NAMED - 1]))
     large = loss > cutoff
-    named = np.array([loss[large], pd[large], lgd[large]])
+    places = np.flatnonzero(large)
+    named = np.array([loss[places], pd[places], lgd[places]])
     small = ~large
     loss, pd, lgd = loss[small], pd[small], lgd[small]
-    ladder = Tally.of(float_class(_odds(pd), 11), loss, loss * pd)
-    return named, cutoff, tally_cells(loss, pd, lgd), ladder
+    odds, expected = _odds(pd), loss * pd
+    ladder = Tally.of(float_class(odds, 11), loss, expected)
+    return named, cutoff, _tally_cells(loss, odds, expected, lgd), ladder
 
 
 def _odds(pd: Floats) -> Floats:
@@ -162,10 +164,14 @@ def _odds(pd: Floats) -> Floats:
 
 def tally_cells(loss: Floats, pd: Floats, lgd: Floats) -> Tally:
     """Obligors, loss, expected loss and exposure, by classes of PD, of loss and of LGD."""
+    return _tally_cells(loss, _odds(pd), loss * pd, lgd)
+
+
+def _tally_cells(loss: Floats, odds: Floats, expected: Floats, lgd: Floats) -> Tally:
     if not loss.size:
         return Tally(np.zeros(0, dtype=np.int64), np.zeros((4, 0)))
     by_lgd = (lgd * (LGD_CLASSES - 1)).astype(np.int64)
-    classes = [float_class(_odds(pd), 5), float_class(loss, 4), by_lgd]
+    classes = [float_class(odds, 5), float_class(loss, 4), by_lgd]
     # Keys are tallied in a compact form, and then widened to one that every part shares.
     least = [int(each.min()) for each in classes]
     shape = tuple(int(each.max()) - low + 1 for each, low in zip(classes, least, strict=True))
@@ -175,6 +181,6 @@ def tally_cells(loss: Floats, pd: Floats, lgd: Floats) -> Tally:
             compact *= size
             compact += each
             compact -= low
-    cells = Tally.of(compact, np.ones(loss.size), loss, loss * pd, loss / lgd)
+    cells = Tally.of(compact, np.ones(loss.size), loss, expected, loss / lgd)
     by_pd, by_loss, by_lgd = np.array(np.unravel_index(cells.keys, shape)) + np.c_[least]
     return Tally((by_pd << 32) + by_loss * LGD_CLASSES + by_lgd, cells.sums)

@@ -16,6 +16,7 @@ from creditcore.portfolio import (
     summarise,
     summary_distribution,
 )
+from creditcore.portfolio._stable import stable_density, stable_edges
 from tests.creditcore.portfolio.references import (
     convolved,
     gaussian_states,
@@ -144,3 +145,13 @@ def test_summaries_of_parts_merge_to_that_of_the_whole():
     assert book.obligors == 30_000
     assert merged.quantile(LEVELS) == pytest.approx(whole.quantile(LEVELS), rel=1e-11)
     assert (merged.mean, merged.std) == pytest.approx((loss @ pd, whole.std), rel=1e-11)
+
+
+@pytest.mark.parametrize("alpha", [1.001, 1.2, 4, 50])
+def test_the_frailtys_density_is_the_same_at_many_points_as_at_few(alpha):
+    edges = stable_edges(alpha)
+    x = np.interp(
+        np.random.default_rng(0).uniform(0, edges.size - 1, 2400), range(edges.size), edges
+    )
+    few = np.concatenate([stable_density(part, alpha) for part in np.split(x, 8)])
+    np.testing.assert_allclose(stable_density(x, alpha), few, rtol=1e-10)
