@@ -30,6 +30,9 @@ _COPIED = BALANCES.names[2:]
 class Digest:
     run: Run[Settings]
     carried: dict[str, Carried]
+    version: int | None
+    """Of `balances`: the proof and every scan must be of the same."""
+
     rows: DataFrame
     """The columns of `CARRIED_DIGEST`. Beside its rows, which are `kept`, are the last month's."""
 
@@ -39,7 +42,7 @@ class Digest:
         for banks in _alike(self.carried).values():
             if days := [earliest[bank] for bank in banks if bank in earliest]:
                 since = F.col("date") >= F.lit(min(days))
-                parts.append(self.run.read(BALANCES, banks).where(since))
+                parts.append(_balances(self.run, banks, self.version).where(since))
         rows = reduce(lambda a, b: a.union(b), parts).select(*BALANCES.names)
         # Spark cannot tell how few they are, and would shuffle the whole panel to meet them.
         missing = F.broadcast(missing) if count <= _MOST_BROADCAST else missing
@@ -59,13 +62,14 @@ class Digest:
             emptied = [bank for bank in run.conf.banks if bank not in self.carried]
             rows = rows.where(F.col("bank_id").isin(*kept))
             run.lake.replace(CARRIED_DIGEST, rows, {"bank_id": [*kept, *emptied]})
-        record_reads(run, self.carried, kept)
+        record_reads(run, self.carried, kept, self.version)
 
 
 def read_digest(run: Run[Settings]) -> Digest:
     carried, last = carried_months(run), run.last_month_end
+    version, alike = run.versions_read[BALANCES.name], _alike(carried) or {None: []}
     # First, since reading starts the engine, without which no column can be made.
-    groups = [(to, b, run.read(BALANCES, b)) for to, b in (_alike(carried) or {None: []}).items()]
+    groups = [(to, banks, _balances(run, banks, version)) for to, banks in alike.items()]
     date, yes, no = F.col("date"), F.lit(True), F.lit(False)
     is_notable = (F.col("days_past_due") > 0) | (F.col("status") != "normal")
     bits, copies = [], []
@@ -86,7 +90,11 @@ def read_digest(run: Run[Settings]) -> Digest:
     rows = merged.agg(*(F.bit_or(name).alias(name) for name in _BITS[1:]))
     blanks = (F.lit(None).cast(c.type).alias(c.name) for c in BALANCES.columns[1:])
     rows = rows.select(*FACILITY, *_BITS, *blanks, yes.alias("kept"), no.alias("is_last"))
-    return Digest(run, carried, run.keep(reduce(lambda a, b: a.union(b), copies, rows)))
+    return Digest(run, carried, version, run.keep(reduce(lambda a, b: a.union(b), copies, rows)))
+
+
+def _balances(run: Run[Settings], banks: list[str], version: int | None) -> DataFrame:
+    return run.lake.read(BALANCES, {"bank_id": banks}, version)
 
 
 def _alike(carried: Mapping[str, Carried]) -> dict[dt.date | None, list[str]]:

@@ -59,7 +59,8 @@ def _proven(run: Run[Settings], last: Any, logs: Mapping[str, Commits]) -> Carri
     proof = json.loads(last.proof)
     changes = {}
     for table in _TABLES:
-        if (now := run.lake.version(table)) is None:
+        now = run.versions_read[table.name] if table is BALANCES else run.lake.version(table)
+        if now is None:
             raise Unproven(f"the table {table.name} is gone")
         then, mark = proof[table.name]
         changes[table] = logs[table.name].changed_from(last.bank_id, then, mark, now)
@@ -82,11 +83,16 @@ def _month_before(day: dt.date) -> dt.date:
     return day.replace(day=1) - dt.timedelta(days=1)
 
 
-def record_reads(run: Run[Settings], carried: Mapping[str, Carried], kept: list[str]) -> None:
-    """Written after the digests of the banks in `kept`, which count for nothing until then."""
+def record_reads(
+    run: Run[Settings], carried: Mapping[str, Carried], kept: list[str], read: int | None
+) -> None:
+    """Written after the digests of the banks in `kept`, which count for nothing until then.
+
+    `read` is the version of `balances` that they are of.
+    """
     proof = {}
     for table in _TABLES if kept else ():
-        now = run.versions_read[table.name] if table is BALANCES else run.lake.version(table)
+        now = read if table is BALANCES else run.lake.version(table)
         assert now is not None
         try:
             proof[table.name] = now, Commits(run.lake.files, table).mark(now)
