@@ -8,8 +8,9 @@ READY := $(VENV)/.ready
 demo: $(READY)
 	$(BIN)/creditlake demo demo
 
+# One process takes all the tests that need an engine, and another takes the rest beside it.
 test: $(READY)
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # One process cannot hold both Apache Spark and the embedded engine.
 test-deployment: $(READY)

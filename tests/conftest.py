@@ -58,5 +58,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.xdist_group("engine"))
         if item.path.is_relative_to(Path(__file__).parent / "deployment"):
             item.add_marker(pytest.mark.deployment)
