@@ -177,3 +177,22 @@ def test_pyspark_4_0_gives_the_same_tables(banks, local_lake, tmp_path, engine):
     assert '"pyspark": "4.0.' in read_table(tmp_path / "lake", "runs")["library_versions"][0]
     assert_same_tables(tmp_path / "lake", local_lake)
     assert [path.name for path in work.iterdir()] == ["run.log"]
+
+
+@pytest.mark.parametrize("engine", ["apache", "connect"])
+def test_a_pool_in_pieces_has_the_tables_of_one_task(settings_for, banks, tmp_path, engine):
+    own = {"edition": 2, "parameters": {"leq": {"resamples": 50, "folds": 2}}}
+    jobs = "only=['ingest', 'realised', 'parameters']"
+    conf = write_conf(tmp_path, banks, lake="whole", spark={}, **own)
+    succeed(
+        [sys.executable, "-c", f"import creditlake; creditlake.run('{conf}', {jobs})"],
+        tmp_path / "whole.log",
+    )
+    episodes = read_table(tmp_path / "whole", "episodes").query("excluded.isna()")
+    script = (
+        "import creditlake; from creditlake.runtime import pieces; pieces._MERGED_AT_ONCE = 2; "
+        f"pieces.ROWS_PER_PIECE = {len(episodes) - 1}; creditlake.run('{conf}', {jobs})"
+    )
+    write_conf(tmp_path, banks, lake="spread", spark=settings_for(engine), **own)
+    succeed([sys.executable, "-c", script], tmp_path / "spread.log")
+    assert_same_tables(tmp_path / "spread", tmp_path / "whole", ("parameters", "leq_comparison"))

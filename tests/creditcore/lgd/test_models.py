@@ -108,6 +108,20 @@ def test_the_logits_equal_the_fits_of_statsmodels():
         assert found["std_error"].tolist() == pytest.approx(errors, rel=1e-5)
 
 
+def test_the_beta_regression_equals_that_of_statsmodels():
+    from statsmodels.othermod.betareg import BetaModel
+
+    lgd, rows, _ = simulate("tree_beta", 1500)
+    found = kept(fit_lgd_model(lgd, rows, DRIVERS, "tree_beta", significance=None), "between")
+    x = np.column_stack([np.ones(1500), np.log(rows["income"]), rows["secured"] == "yes"])
+    between = (lgd > 1e-6) & (lgd < 1 - 1e-6)
+    model = BetaModel(lgd[between], x[between])
+    best = model.fit(method="newton", disp=0).params
+    errors = np.sqrt(np.diag(np.linalg.inv(-model.hessian(best, observed=False))))
+    assert found["estimate"].tolist() == pytest.approx([*best[:3], np.exp(best[3])], rel=1e-8)
+    assert found["std_error"].tolist()[:3] == pytest.approx(errors[:3], rel=1e-6)
+
+
 def test_tobit_equals_a_direct_search_and_quadrature():
     from statsmodels.tools.numdiff import approx_hess
 
