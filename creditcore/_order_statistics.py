@@ -30,29 +30,24 @@ def at_shares(
     pieces: Pieces[T],
     series: Callable[[T], Iterable[Weighed]],
     shares: ArrayLike,
-    likely: ArrayLike | None = None,
 ) -> Floats:
     """For each of a piece's `series`, the least values up to which lies each share of its weight.
 
-    `shares` has a row a series, and no series is empty in all pieces. A `likely` lowest and highest
-    value for each saves passes, and does not change the result.
+    `shares` has a row a series, and no series is empty in all pieces.
     """
     wanted = np.asarray(shares, np.float64)
     if isinstance(pieces, Whole):
         found = [_in_one(*own, row) for own, row in zip(series(pieces.whole), wanted, strict=True)]
         return np.reshape(found, wanted.shape)
     # Each figure's range of values narrows, pass by pass, until one value is left in it.
-    ends = [[0, _TOP]] * len(wanted) if likely is None else _keys(np.asarray(likely)).tolist()
-    ranges = [[(low, high)] * wanted.shape[1] for low, high in ends]
-    is_guess = likely is not None
-    while any(asked := [{r for r in own if is_guess or r[0] < r[1]} for own in ranges]):
+    ranges = [[(0, _TOP)] * wanted.shape[1] for _ in wanted]
+    while any(asked := [{(low, high) for low, high in own if low < high} for own in ranges]):
         seen = pieces.merged(partial(_look, series, asked), _merge)
         for own, row, (total, within) in zip(ranges, wanted, seen, strict=True):
             own[:] = [
-                _narrowed(old, share * total, *within[old], is_guess) if old in within else old
+                _narrowed(share * total, *within[old]) if old in within else old
                 for old, share in zip(own, row, strict=True)
             ]
-        is_guess = False
     return _values(np.array(ranges, np.uint64)[..., 0])
 
 
@@ -170,10 +165,7 @@ def _merge(one: _Seen, other: _Seen) -> _Seen:
     ]
 
 
-def _narrowed(old: _Range, wanted: float, below: float, digest: _Digest, is_guess: bool) -> _Range:
-    reached = below + np.cumsum(digest.weight)
-    place = int(reached.searchsorted(wanted))
-    # Later on only rounding could put a figure outside its range, so the nearest bin is taken.
-    if is_guess and (wanted <= below or place == len(reached)):
-        return 0, _TOP
+def _narrowed(wanted: float, below: float, digest: _Digest) -> _Range:
+    place = int((below + np.cumsum(digest.weight)).searchsorted(wanted))
+    # Only rounding could put a figure outside its range, so the nearest bin is taken.
     return int(digest.low.take(place, mode="clip")), int(digest.high.take(place, mode="clip"))

@@ -119,16 +119,34 @@ def _narrowed(
         shares = likely_levels(levels[constant], *samples.summed(sums))
         return at_shares(samples, constant.in_order, [shares])[0]  # type: ignore[no-any-return]
 
-    def resampled(sample: Sample) -> Iterator[Weighed]:
-        leq, facility = sample.leq[sample.by_leq], sample.facility[sample.by_leq]
-        weights = [constant.weights(sample)[sample.by_leq] for constant in levels]
-        for block in times(sample):
-            for taken in block[:, facility]:
-                yield from ((leq, own * taken) for own in weights)
+    def within(ends: Sequence[Floats]) -> Floats:
+        def resampled(sample: Sample) -> Iterator[Weighed]:
+            windows = [_window(sample, *pair) for pair in zip(levels, ends, strict=True)]
+            for block in times(sample):
+                yield from (window(taken) for taken in block for window in windows)
 
-    shares = [_about(level) for level in levels.values()] * resamples
-    found = at_shares(samples, resampled, shares, samples.each(likely, levels) * resamples)
-    return np.asarray(found.mean(axis=1).reshape(resamples, -1).T)
+        shares = [_about(level) for level in levels.values()] * resamples
+        return at_shares(samples, resampled, shares).reshape(resamples, len(levels), 2)
+
+    found = within(samples.each(likely, levels))
+    if not np.isfinite(found).all():
+        found = within([np.array([-np.inf, np.inf])] * len(levels))
+    return np.asarray(found.mean(axis=2).T)
+
+
+def _window(sample: Sample, constant: Constant, ends: Floats) -> Callable[[Floats], Weighed]:
+    """A resample's LEQs between the `ends`, with all those beyond each as one that is infinite."""
+    leq, weights = sample.leq, constant.weights(sample)
+    is_below, is_above = leq < ends[0], leq > ends[1]
+    beyond = np.array([sample.by_facility(weights * rows) for rows in (is_below, is_above)])
+    rows = sample.by_leq[~(is_below | is_above)[sample.by_leq]]
+    values, own, facility = np.r_[-np.inf, leq[rows], np.inf], weights[rows], sample.facility[rows]
+
+    def weighed(taken: Floats) -> Weighed:
+        below, above = totals_of(beyond, taken)
+        return values, np.concatenate([[below], own * taken[facility], [above]])
+
+    return weighed
 
 
 def explained(actual: Floats, fitted: Floats, about: float = 0) -> float:

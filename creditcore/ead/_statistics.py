@@ -16,7 +16,7 @@ TIE = 1e-12
 """A quantile is the midpoint of the least values whose weight reaches its level, ± this."""
 
 _CELLS_AT_ONCE = 500_000
-_DRAWS_AT_ONCE = 2**16
+_DRAWS_AT_ONCE = 2**17
 _MOST_REDRAWN = 2500
 
 
@@ -83,15 +83,15 @@ def times_taken(
             times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
             yield times.astype(np.float64)
         return
-    own, is_own = facilities.numbers(sample.facility, sample.position), np.zeros(count, bool)
-    is_own[own] = True
+    # The place of each facility in this piece, from 1; and 0 for all the others.
+    place = np.zeros(count, np.min_scalar_type(sample.facilities))
+    place[facilities.numbers(sample.facility, sample.position)] = np.arange(sample.facilities) + 1
     for _ in range(resamples):
-        kept = []
+        taken = np.zeros((1, sample.facilities))
         for done in range(0, count, _DRAWS_AT_ONCE):
             drawn = generator.integers(count, size=min(_DRAWS_AT_ONCE, count - done))
-            kept.append(drawn[is_own[drawn]])
-        places = own.searchsorted(np.sort(np.concatenate(kept)))
-        yield np.bincount(places, minlength=len(own)).astype(np.float64)[None]
+            taken += np.bincount(place.take(drawn), minlength=sample.facilities + 1)[1:]
+        yield taken
 
 
 def redrawn_rows(sample: Sample, resamples: int, seed: int) -> tuple[Iterator[Ints], float]:

@@ -3,7 +3,7 @@
 python -m tests.benchmarks.large_pool [ROWS_PER_PIECE]
 
 Without an engine, so that one task's memory can be told from another's. The pools have two pieces
-and twenty, of a tenth of a job's size unless given.
+and twenty, of a fortieth of a job's size unless given.
 """
 
 import datetime as dt
@@ -74,7 +74,7 @@ def spread(estimate, rows, count):
     return max(tasks), max(tallies), len(tasks)
 
 
-def main(piece=ROWS_PER_PIECE // 10):
+def main(piece=ROWS_PER_PIECE // 40):
     first, second = (LgdEstimation(incomplete={"treatment": t}) for t in ("ignore", "projected"))
     plan = Plan(LeqEstimation(), LeqPolicy(), AS_OF, {CELL: (2020, 2021)})
     variants = Variants({BASE: None}, AS_OF, second.estimator())

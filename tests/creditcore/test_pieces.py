@@ -35,12 +35,11 @@ def test_quantiles_are_exact(name):
     assert len(passes) <= 4
 
 
-@pytest.mark.parametrize("likely", [None, [[-0.1, 0.1]], [[50.0, 60.0]], [[0.3, 0.3]]])
-def test_a_weighted_quantile_is_exact_whatever_was_guessed(likely):
+def test_a_weighted_quantile_is_exact():
     values = np.sort(SAMPLES["normal"])
     weights = np.random.default_rng(1).poisson(1, len(values)).astype(float)
     pieces = [(values[start::3], weights[start::3]) for start in range(3)]
-    found = spread(lambda own: at_shares(own, lambda p: [p], [LEVELS[1:-1]], likely), pieces)
+    found = spread(lambda own: at_shares(own, lambda p: [p], [LEVELS[1:-1]]), pieces)
     expected = np.quantile(values, LEVELS[1:-1], weights=weights, method="inverted_cdf")
     assert found.tolist() == [expected.tolist()]
 

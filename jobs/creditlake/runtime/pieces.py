@@ -22,7 +22,9 @@ from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.udfs import as_pandas, by_row
 
-ROWS_PER_PIECE = 250_000
+ROWS_PER_PIECE = 1_000_000
+"""As many as a task holds with ease, since passes cost several times what one piece does."""
+
 _MERGED_AT_ONCE = 8
 _TALLIES = "_piece long, tallies binary"
 _R = TypeVar("_R")

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from creditcore import _order_statistics
+from creditcore.ead import LeqEstimator, _constant
 from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
 from creditlake.pipeline.parameters.lgd.cell import CellEstimator
 from creditlake.pipeline.parameters.settings.leq import LeqEstimation
@@ -55,6 +56,13 @@ def test_leq(level, settings, monkeypatch):
     assert plan.spreads
     estimate = partial(estimate_cell, plan, CELL)
     assert_same_findings(spread(estimate, split(rows, 3)), estimate(rows))
+
+
+def test_a_resampled_quantile_far_from_the_samples_is_still_found(monkeypatch):
+    monkeypatch.setattr(_constant, "likely_levels", lambda level, *_: [level, level + 0.001])
+    rows, fit = observations(100), partial(LeqEstimator("quantile").fit, resamples=40)
+    found, whole = spread(fit, split(rows, 2)), fit(rows)
+    assert (found.lower, found.upper) == (whole.lower, whole.upper)
 
 
 @pytest.mark.parametrize("treatment", ["ignore", "projected"])
