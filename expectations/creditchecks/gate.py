@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -21,14 +20,7 @@ from great_expectations.exceptions.exceptions import GreatExpectationsError
 from great_expectations.expectations.registry import get_expectation_impl
 
 from creditchecks._rules import EXAMPLES, Expectation, Rule, unreadable
-
-WITHIN_LIMIT = "expect_column_pair_values_a_to_be_greater_than_b"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    success: bool
-    evidence: list[Any]
+from creditchecks._verdict import WITHIN_LIMIT, Verdict
 
 
 def judge_rules(

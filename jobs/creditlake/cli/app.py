@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that help and errors come at once."""
 
+import atexit
 import gc
 import sys
 from typing import Annotated
@@ -69,6 +70,7 @@ app.command()(jars)
 def main() -> None:
     # The libraries make millions of objects that last, and each collection would walk them all.
     gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)  # nor need the last
     try:
         app()
     except CreditlakeError as error:

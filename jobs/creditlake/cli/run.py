@@ -1,11 +1,13 @@
 """`creditlake run`: every job in order, and a summary of what they wrote."""
 
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import CreditlakeError
+from creditlake.pipeline.ingest.checking import gate_process
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order
 
 
@@ -26,19 +28,20 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Run every job in order, in one Spark session."""
+    """Run every job in order, in one session of the engine."""
     from creditlake.pipeline.configuration import load_configuration
 
     jobs = jobs_in_order(only or ())
     settings = load_configuration(conf, as_of)
 
-    from creditlake.cli.summary import print_summary
-    from creditlake.pipeline.runner import run_jobs
+    with gate_process.started() if "ingest" in jobs else nullcontext():
+        from creditlake.cli.summary import print_summary
+        from creditlake.pipeline.runner import run_jobs
 
-    try:
-        run_id = run_jobs(settings, jobs)
-    except CreditlakeError as error:
-        if error.refused_banks and partial_status is not None:
-            error.exit_status = partial_status
-        raise
+        try:
+            run_id = run_jobs(settings, jobs)
+        except CreditlakeError as error:
+            if error.refused_banks and partial_status is not None:
+                error.exit_status = partial_status
+            raise
     print_summary(settings, run_id)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
-from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
 from creditlake.errors import CreditlakeError, QualityGateError
+from creditlake.pipeline.ingest.checking import gate_process
 from creditlake.pipeline.ingest.checking.checked_rows import held_rows
 from creditlake.pipeline.ingest.checking.currencies import delivered_currencies, stored_currencies
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
 from creditlake.pipeline.ingest.checking.examination import examine, for_bank
+from creditlake.pipeline.ingest.checking.verdicts import judge
 from creditlake.pipeline.ingest.inputs import INPUTS
 from creditlake.pipeline.ingest.reshaping.staging import Staging
 from creditlake.pipeline.ingest.settings import Settings
@@ -44,6 +44,7 @@ def execute(run: Run[Settings]) -> None:
     undo_unfinished(run)
     with Staging(run) as staging:
         _ingest(run, staging.storage, _find(run, staging))
+    gate_process.stop()
 
 
 def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> None:
@@ -54,12 +55,10 @@ def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> 
         assert run.spark is not None
         with (
             run.progress.doing("checking"),
-            run.meanwhile(partial(import_module, "creditchecks.gate")),
+            run.meanwhile(gate_process.load),
         ):
             examine(run, storage, deliveries)
     if deliveries := [delivery for delivery in deliveries if delivery.bank not in run.refusals]:
-        from creditlake.pipeline.ingest.checking.verdicts import judge
-
         results = judge(run, deliveries)
         logged = _logged_before(run, deliveries)
         for delivery in deliveries:

@@ -10,10 +10,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from creditchecks import Required, Rule, gate
+from creditchecks import Required, Rule
+from creditchecks._verdict import WITHIN_LIMIT, Verdict
 from creditlake.pipeline.ingest import limits
+from creditlake.pipeline.ingest.checking import gate_calls
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load
+from creditlake.pipeline.ingest.checking.gate_process import ask
 from creditlake.pipeline.ingest.checking.measures import measures
 from creditlake.pipeline.ingest.checking.tally import fewest_witnesses
 from creditlake.pipeline.ingest.parsing.pieces import origins
@@ -30,11 +33,13 @@ def judge(run: Run[Settings], deliveries: Sequence[Delivery]) -> list[Result]:
     measured = [
         (load, m) for d in deliveries for load in d.loads for m in measures(run, d, load, loads)
     ]
-    within = gate.judge_limits([m.value for _, m in measured], [m.limit for _, m in measured])
+    within = ask(
+        gate_calls.judge_limits, [m.value for _, m in measured], [m.limit for _, m in measured]
+    )
     for (load, measure), success in zip(measured, within, strict=True):
         evidence = {"value": float(measure.value), "limit": measure.limit}
-        about = (measure.rule, gate.WITHIN_LIMIT, measure.severity, measure.code)
-        results.append(_result(load, *about, gate.Verdict(success, [evidence]), measure.message))
+        about = (measure.rule, WITHIN_LIMIT, measure.severity, measure.code)
+        results.append(_result(load, *about, Verdict(success, [evidence]), measure.message))
     return results
 
 
@@ -48,10 +53,10 @@ def _on_rows(loads: Sequence[Load]) -> Iterator[Result]:
     for load in loads:
         parts[load.terms.name].append(_witnesses(load))
     rows = {name: pa.concat_tables(part, promote_options="default") for name, part in parts.items()}
-    verdicts = gate.judge_rules(rows, suites)
+    verdicts = ask(gate_calls.judge_rules, rows, suites)
     for load in loads:
         for rule in suites[load.terms.name, load.terms.bank]:
-            verdict = verdicts[load.terms.name, load.terms.bank, rule]
+            verdict = verdicts[load.terms.name, load.terms.bank, rule.reason]
             failed = sum(tally.failures[rule.reason] for tally in load.tallies.values())
             if verdict.success != (failed == 0):
                 raise RuntimeError(
@@ -81,7 +86,7 @@ def _witnesses(load: Load) -> pa.Table:
     return rows.append_column("bank_id", pa.repeat(load.terms.bank, len(rows)))
 
 
-def _example(rule: Rule, verdict: gate.Verdict) -> str:
+def _example(rule: Rule, verdict: Verdict) -> str:
     if not verdict.evidence:
         return ""
     values = dict(verdict.evidence[0])
@@ -97,6 +102,8 @@ def _on_table(run: Run[Settings], load: Load) -> Iterator[Result]:
     expectations = load.terms.table_expectations
     if not expectations:
         return
+    from creditchecks import gate
+
     for own in expectations:
         try:
             gate.check_expectation(own.type, own.kwargs)
@@ -121,7 +128,7 @@ def _result(
     expectation: str,
     severity: str,
     code: str,
-    verdict: gate.Verdict,
+    verdict: Verdict,
     message: str,
     column: str | None = None,
     failed: int | None = None,

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from creditlake.lake.files import file_name
+from creditlake.pipeline.ingest.checking.gate_calls import data_docs_page
+from creditlake.pipeline.ingest.checking.gate_process import ask
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.runtime.run import Run
 
@@ -12,11 +14,10 @@ _FOLDER = "_data_docs"
 
 
 def write_data_docs(run: Run[Settings], verdicts: Sequence[dict[str, Any]]) -> None:
-    from creditchecks.documents import data_docs_page
-
     files = run.lake.files
     for bank in dict.fromkeys(verdict["bank_id"] for verdict in verdicts):
-        page = data_docs_page(bank, run.run_id, [v for v in verdicts if v["bank_id"] == bank])
+        own = [verdict for verdict in verdicts if verdict["bank_id"] == bank]
+        page = ask(data_docs_page, bank, run.run_id, own)
         files.write(f"{_FOLDER}/{file_name(bank)}/{run.run_id}.html", page.encode())
     pages = (file.path.partition("/")[2] for file in files.under(_FOLDER))
     newest = sorted((p for p in pages if "/" in p and p.endswith(".html")), key=_run, reverse=True)
