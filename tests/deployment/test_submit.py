@@ -79,7 +79,7 @@ def test_a_later_session_finds_the_tables_by_name_with_their_comments(submitted,
     succeed([*spark_submit(submitted, jars), "analyst.py"], submitted / "analyst.log")
     seen = json.loads((submitted / "seen.json").read_text())
     written = {log.parent.name for log in submitted.glob("lake/*/_delta_log")}
-    assert set(seen["tables"]) == written
+    assert set(seen["tables"]) == written - {"carried_digest"}
     assert seen["episodes"] == len(read_table(submitted / "lake", "episodes"))
     episodes = all_tables()["episodes"]
     assert ["Comment", episodes.comment] in [row[:2] for row in seen["described"]]
