@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from creditlake.cli.run import run
-from creditlake.pipeline.ingest.checking import gate_process
+from creditlake.runtime import second_process
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")] = Path("demo"),
 ) -> None:
     """Write a synthetic book of three banks with its conf.yaml, then run it."""
-    with gate_process.started():
+    with second_process.started():
         from creditlake.demo import write_demo
 
         conf = write_demo(folder)

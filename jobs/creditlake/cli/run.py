@@ -7,8 +7,8 @@ import typer
 
 from creditlake.cli.arguments import AsOf, Conf
 from creditlake.errors import CreditlakeError
-from creditlake.pipeline.ingest.checking import gate_process
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order
+from creditlake.runtime import second_process
 
 
 def run(
@@ -34,7 +34,7 @@ def run(
     jobs = jobs_in_order(only or ())
     settings = load_configuration(conf, as_of)
 
-    with gate_process.started() if "ingest" in jobs else nullcontext():
+    with second_process.started() if "ingest" in jobs else nullcontext():
         from creditlake.cli.summary import print_summary
         from creditlake.pipeline.runner import run_jobs
 

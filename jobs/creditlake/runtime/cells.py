@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from creditcore._pieces import Rows
 from creditlake.lake.declarations import POOLED, Table
-from creditlake.runtime import pieces
+from creditlake.runtime import pieces, second_process
 from creditlake.runtime.run import Run
 from creditlake.runtime.settings import RunSettings
 from creditlake.runtime.tables import WARNINGS
@@ -23,6 +23,7 @@ from creditlake.runtime.udfs import Cell, Findings, stack
 
 _CELL = ["bank_id", "segment"]
 _LARGE_AT_ONCE = 4
+_MOST_SHARED_BYTES = 2**25  # the second process is outside the engine's bound on memory
 
 Estimator = Callable[[Cell, Rows], Findings]
 
@@ -100,14 +101,19 @@ def _each_whole(
 
     def call(key: tuple[Any, ...], group: pa.Table) -> pa.Table:
         cell = cells[key[0].as_py()]
-        found = dict(estimate(cell, pieces.in_order(group.drop_columns("_cell"), order_by)))
-        return pa.table({"found": [pickle.dumps((cell, found))]})
+        work = partial(_packed, estimate, cell, group.drop_columns("_cell"), order_by)
+        is_small = group.nbytes <= _MOST_SHARED_BYTES
+        return pa.table({"found": [second_process.ask(work, wait=False) if is_small else work()]})
 
     places = [vars(own) | {"_cell": n} for n, cell in enumerate(cells) for own in members[cell]]
     numbers = run.small_frame(places, "bank_id string, segment string, _cell long")
     rows = frame.join(F.broadcast(numbers), _CELL, "inner").repartition(2 * run.cores, "_cell")
     answers = rows.groupBy("_cell").applyInArrow(call, "found binary").collect()
     return dict(pickle.loads(row[0]) for row in answers)
+
+
+def _packed(estimate: Estimator, cell: Cell, rows: pa.Table, order_by: Sequence[str]) -> bytes:
+    return pickle.dumps((cell, dict(estimate(cell, pieces.in_order(rows, order_by)))))
 
 
 def _gathered(

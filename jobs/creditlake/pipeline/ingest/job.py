@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from creditlake.errors import CreditlakeError, QualityGateError
-from creditlake.pipeline.ingest.checking import gate_process
+from creditlake.pipeline.ingest.checking import gate_calls
 from creditlake.pipeline.ingest.checking.checked_rows import held_rows
 from creditlake.pipeline.ingest.checking.currencies import delivered_currencies, stored_currencies
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load, find_delivery
@@ -44,7 +44,6 @@ def execute(run: Run[Settings]) -> None:
     undo_unfinished(run)
     with Staging(run) as staging:
         _ingest(run, staging.storage, _find(run, staging))
-    gate_process.stop()
 
 
 def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> None:
@@ -55,7 +54,7 @@ def _ingest(run: Run[Settings], storage: Storage, found: Sequence[Delivery]) -> 
         assert run.spark is not None
         with (
             run.progress.doing("checking"),
-            run.meanwhile(gate_process.load),
+            run.meanwhile(gate_calls.load),
         ):
             examine(run, storage, deliveries)
     if deliveries := [delivery for delivery in deliveries if delivery.bank not in run.refusals]:

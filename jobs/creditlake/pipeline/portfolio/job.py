@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -32,6 +32,7 @@ from creditlake.pipeline.portfolio.measures import read_off
 from creditlake.pipeline.portfolio.methods import Method, OneFactor, method_for
 from creditlake.pipeline.portfolio.reduce import Reducer, Summaries, reduce_book
 from creditlake.pipeline.portfolio.settings import Settings
+from creditlake.runtime import second_process
 from creditlake.runtime.run import Run
 from creditlake.runtime.udfs import stack
 
@@ -89,11 +90,16 @@ def _write_measures(
     """Solve each model for each book. Returns the totals to share out, and `portfolio_risk`."""
     found: defaultdict[Table, list[pd.DataFrame]] = defaultdict(list)
     totals = []
-    for name, method in methods.items():
+    # The pool of one bank is that bank again.
+    wanted = [(n, bank) for n in methods for bank in books if bank != POOLED or len(books) > 2]
+    solved = second_process.shared_out(
+        {key: partial(_solved, run.conf, key[0], methods[key[0]], books[key[1]]) for key in wanted}
+    )
+    for name in methods:
         for bank, summaries in books.items():
-            if bank != POOLED or len(books) > 2:  # the pool of one bank is that bank again
+            if (name, bank) in solved:
                 with _reporting(run, name, bank):
-                    rows, total = _solve(run, name, method, summaries)
+                    rows, total = solved[name, bank].told()
                 _check_ceiling(run, name, bank, rows[tables.PORTFOLIO_RISK], summaries[CENSUS].loss)
             for table, own in rows.items():
                 found[table].append(own.assign(bank_id=bank, model=name))
@@ -105,10 +111,33 @@ def _write_measures(
     return totals, stack(found[tables.PORTFOLIO_RISK])
 
 
+@dataclass(frozen=True)
+class _Solved:
+    found: tuple[dict[Table, pd.DataFrame], Totals | None] | Exception
+    doubts: list[Warning | str]
+
+    def told(self) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
+        """As if it were solved now."""
+        for doubt in self.doubts:
+            warnings.warn(doubt, stacklevel=1)
+        if isinstance(self.found, Exception):
+            raise self.found
+        return self.found
+
+
+def _solved(conf: Settings, name: str, method: Method, summaries: Summaries) -> _Solved:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", core.CoarseGridWarning)
+        try:
+            return _Solved(_solve(conf, name, method, summaries), [w.message for w in caught])
+        except (ValueError, core.AccuracyError) as error:
+            return _Solved(error, [])
+
+
 def _solve(
-    run: Run[Settings], name: str, method: Method, summaries: Summaries
+    conf: Settings, name: str, method: Method, summaries: Summaries
 ) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
-    settings, summary = run.conf.portfolio, summaries[method.reducer]
+    settings, summary = conf.portfolio, summaries[method.reducer]
     model, losses = settings.models[name], method.solve(summary)
     rows = read_off(losses, settings, model, method, summaries)
     if not model.contributions:
@@ -116,7 +145,7 @@ def _solve(
     level = settings.contribution_level
     figures = losses.std, losses.quantile(level), losses.expected_shortfall(level)
     tail = None
-    needs_tail = settings.allocation == "euler" or run.conf.is_superseded("portfolio.allocation")
+    needs_tail = settings.allocation == "euler" or conf.is_superseded("portfolio.allocation")
     if needs_tail and isinstance(method, OneFactor):
         tail = method.tail_contributor(summary, level, figures[1])
     return rows, Totals(POOLED, name, method.contributor(summary), tail, *figures)

@@ -1,12 +1,19 @@
 """What is asked of Great Expectations, in whichever process has it."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
 
 from creditchecks import Rule
 from creditchecks._verdict import Verdict
+from creditlake.runtime import second_process
+
+
+def load() -> None:
+    if not second_process.is_running():
+        import_module("creditchecks.gate")
 
 
 def judge_rules(

@@ -16,13 +16,13 @@ from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking import gate_calls
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import Delivery, Load
-from creditlake.pipeline.ingest.checking.gate_process import ask
 from creditlake.pipeline.ingest.checking.measures import measures
 from creditlake.pipeline.ingest.checking.tally import fewest_witnesses
 from creditlake.pipeline.ingest.parsing.pieces import origins
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.pipeline.ingest.terms import refused_expectation
 from creditlake.runtime.run import Run
+from creditlake.runtime.second_process import ask
 
 Result = dict[str, Any]
 

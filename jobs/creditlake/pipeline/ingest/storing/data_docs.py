@@ -6,9 +6,9 @@ from typing import Any
 
 from creditlake.lake.files import file_name
 from creditlake.pipeline.ingest.checking.gate_calls import data_docs_page
-from creditlake.pipeline.ingest.checking.gate_process import ask
 from creditlake.pipeline.ingest.settings import Settings
 from creditlake.runtime.run import Run
+from creditlake.runtime.second_process import ask
 
 _FOLDER = "_data_docs"
 

@@ -1,11 +1,13 @@
-"""Great Expectations in a second process gives the same verdicts, and is not needed."""
+"""A second process gives the same answers, and is not needed."""
 
 import os
 import sys
+import time
+from functools import partial
 
 import pytest
 
-from creditlake.pipeline.ingest.checking import gate_process
+from creditlake.runtime import second_process
 from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month
 
 VERDICT = ("table_name", "rule", "success", "rows_failed", "evidence")
@@ -17,9 +19,9 @@ def second(monkeypatch):
     with monkeypatch.context() as fresh:
         fresh.delitem(sys.modules, "great_expectations", raising=False)
         fresh.setattr(os, "cpu_count", lambda: 2)
-        starting = gate_process.started()
+        starting = second_process.started()
         starting.__enter__()
-    yield gate_process._running[0]
+    yield second_process._running[0]
     starting.__exit__(None, None, None)
 
 
@@ -34,15 +36,31 @@ def verdicts(folder):
 def test_its_verdicts_are_those_of_this_process(spark, tmp_path, second, monkeypatch):
     from creditchecks import gate
 
-    assert gate_process.ask(os.getpid) == second.pid
+    assert second_process.ask(os.getpid) == second.pid
     with monkeypatch.context() as without:
         without.delattr(gate, "_validate")
         there = verdicts(tmp_path / "there")
-    assert second.poll() is not None
+    second.kill()
     assert there == verdicts(tmp_path / "here")
     assert sum(not success for _, _, success, *_ in there) == 4
 
 
-def test_the_work_is_done_here_once_it_has_died(second):
-    second.kill()
-    assert gate_process.ask(os.getpid) == os.getpid()
+def test_an_error_there_is_raised_here_and_the_work_goes_on(second):
+    with pytest.raises(ZeroDivisionError):
+        second_process.ask(divmod, 1, 0)
+    assert second.poll() is not None
+    assert second_process.ask(os.getpid) == os.getpid()
+
+
+def test_shared_work_is_all_done_in_order_by_both_and_by_one(second):
+    def work(number):
+        time.sleep(0.05)
+        return number, os.getpid()
+
+    works = {number: partial(work, number) for number in range(8)}
+    assert second_process.ask(os.getpid) == second.pid
+    for processes in ({second.pid, os.getpid()}, {os.getpid()}):
+        found = second_process.shared_out(works)
+        assert [(key, own) for key, (own, _) in found.items()] == [(n, n) for n in range(8)]
+        assert {process for _, process in found.values()} == processes
+        second.kill()
