@@ -217,7 +217,9 @@ class PieceReader:
     def _repeating(self, metadata: pq.FileMetaData) -> list[int]:
         """The columns of labels that the file stores as a few values, and codes for them."""
         types, layout = self._file.types, self._file.layout
-        if metadata.num_columns != len(types) or not metadata.num_row_groups:
+        # A batch with codes ends with its row group, and small batches cost more than codes save.
+        is_fragmented = metadata.num_row_groups > 1 + 8 * metadata.num_rows // limits.BATCH_ROWS
+        if metadata.num_columns != len(types) or is_fragmented:
             return []
         labels = {c.name for c in self._file.terms.input.table.columns if c.type == "string"}
         sent = {at for name, at in layout.sources.items() if name in labels and at < len(types)}
