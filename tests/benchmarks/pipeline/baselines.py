@@ -60,7 +60,7 @@ def duckdb_script(folder):
                    * pow(1.05, (began - date) / 365)), 0) / ead AS lgd
         FROM episodes e LEFT JOIN '{folder}/parquet/cashflows/*.parquet' f
           ON f.facility_id = e.facility_id AND date > began AND date <= next
-        GROUP BY ALL"""
+        GROUP BY e.facility_id, began, ead"""
     duckdb.sql(f"COPY ({query}) TO '{folder}/duckdb.parquet'")
 
 
