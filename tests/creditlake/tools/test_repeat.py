@@ -194,6 +194,19 @@ def test_noise_in_a_far_tail_is_no_difference(spark, tmp_path, table, row, chang
     assert compare(then, now, spark).outcome == outcome
 
 
+@pytest.mark.parametrize(("chance", "outcome"), [(1e-18, "rounding"), (1e-11, "different")])
+def test_a_loss_that_only_rounding_gave_a_row_is_no_difference(spark, tmp_path, chance, outcome):
+    stamps = {"as_of": dt.date(2024, 12, 31), "scenario": "base", "bank_id": "a", "model": "m"}
+    table, both = LOSS_DISTRIBUTION, {0.0: 0.7, 20.0: 0.2, 30.0: 0.1}
+    for points in (both, both | {10.0: chance}):
+        rows = [stamps | {"loss": loss, "probability": own} for loss, own in points.items()]
+        version = pa.Table.from_pylist(rows, table.arrow_schema())
+        write_deltalake(tmp_path / table.name, version, mode="overwrite")
+    lake = open_lake(configure(tmp_path, lake=str(tmp_path)))
+    then, now = (Slice(lake, table, {}, side) for side in (0, 1))
+    assert compare(then, now, spark).outcome == outcome
+
+
 # Each is a model of its own, with its values then and now.
 SAME = [([1.0, 2.0], [2.0, 1.0]), ([None], [None]), ([math.nan], [math.nan]), ([math.inf],) * 2]
 NEAR = [([1.0], [1 + 1e-12])]

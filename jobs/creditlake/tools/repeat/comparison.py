@@ -16,6 +16,7 @@ ROUNDING = 1e-9
 
 # A figure that is itself rounding noise, such as a check's error, has no digits to agree on.
 _SMALLEST_SCALE = 1e-3
+_FAINT = 1e-12
 
 # These are a small part of a whole, or a small difference from it, and carry its rounding.
 _WHOLES = {
@@ -64,8 +65,15 @@ def _differences(table: Table, known: Collection[str]) -> str:
     labels = ", ".join(f"`{c.name}`" for c in columns if c.type != "double")
     doubles = [c.name for c in columns if c.type == "double"]
     figures = [f"`{name}`" for name in sorted(doubles, key=lambda name: name not in table.key)]
-    place = f"row_number() OVER (PARTITION BY {labels} ORDER BY {', '.join(figures) or labels})"
-    side = f"{', '.join([labels, *figures])}, {place} AS place_"
+    # Rounding decides whether such a loss has a row at all, so it must not shift the other pairs.
+    is_faint = f"coalesce(abs(probability) < {_FAINT:e}, FALSE)"
+    faint, within = (
+        (is_faint, f"{labels}, {is_faint}")
+        if table.name == "loss_distribution"
+        else ("FALSE", labels)
+    )
+    place = f"row_number() OVER (PARTITION BY {within} ORDER BY {', '.join(figures) or labels})"
+    side = f"{', '.join([labels, *figures])}, {faint} AS faint_, {place} AS place_"
     # Each sum is of one value. Unlike max, it keeps a NaN in both engines.
     both = "".join(
         f", sum(CASE WHEN side_ = {number} THEN {figure} END) AS {letter}{n}"
@@ -81,13 +89,15 @@ def _differences(table: Table, known: Collection[str]) -> str:
         gaps[loss] = f"({gaps[loss]}) * {weight}"
     return f"""
         SELECT count(*) AS pairs,
-               sum(CASE WHEN sides < 2 OR gap > {ROUNDING:e} THEN 1 ELSE 0 END) AS differing,
-               max(CASE WHEN sides = 2 THEN gap END) AS largest
-        FROM (SELECT sides, greatest({", ".join([*gaps, "0e0", "0e0"])}) AS gap
-              FROM (SELECT count(*) AS sides {both}
+               sum(CASE WHEN NOT faint_ AND (sides < 2 OR gap > {ROUNDING:e})
+                        THEN 1 ELSE 0 END) AS differing,
+               max(CASE WHEN faint_ THEN least(gap, {_FAINT:e})
+                        WHEN sides = 2 THEN gap END) AS largest
+        FROM (SELECT sides, faint_, greatest({", ".join([*gaps, "0e0", "0e0"])}) AS gap
+              FROM (SELECT faint_, count(*) AS sides {both}
                     FROM (SELECT 0 AS side_, {side} FROM {{past}}
                           UNION ALL SELECT 1 AS side_, {side} FROM {{again}}) AS stacked
-                    GROUP BY {labels}, place_) AS paired) AS measured"""
+                    GROUP BY {labels}, faint_, place_) AS paired) AS measured"""
 
 
 def _gap(a: str, b: str, least: str) -> str:

@@ -50,7 +50,9 @@ def test_repeats_strangers_and_gaps_are_those_of_a_loop(tmp_path, seed, buckets)
     terms = {("alpha", s.table.name): terms_of(conf, "alpha", s) for s in INPUTS}
     posted, held = [[] for _ in range(buckets)], 0
     for number, (name, columns) in enumerate(tables.items()):
-        deliver(tmp_path, "alpha", {name: parquet(pa.table(columns), row_group_size=120 * (seed + 2))})
+        deliver(
+            tmp_path, "alpha", {name: parquet(pa.table(columns), row_group_size=120 * (seed + 2))}
+        )
         entry = storage.entry(str(tmp_path / "in" / "alpha" / name))
         (piece,) = pieces_of(open_file(storage, entry, name, terms["alpha", name]), 10**9)
         *found, tally = scan(number, piece, None, 0, True)
