@@ -10,10 +10,12 @@ demo: $(READY)
 
 # One process takes all the tests that need an engine, and another takes the rest beside it.
 test: $(READY)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup \
+		-m 'not deployment and not long'
 
 # One process cannot hold both Apache Spark and the embedded engine.
 test-deployment: $(READY)
+	$(BIN)/pytest -m long
 	$(BIN)/pytest -m deployment tests/deployment/apache
 	$(BIN)/pytest -m deployment --ignore tests/deployment/apache
 

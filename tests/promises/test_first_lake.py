@@ -64,6 +64,7 @@ def test_its_run_is_repeated_without_a_difference(spark, conf):
     assert all(f" {name} " in said for name in COMPARED)
 
 
+@pytest.mark.long
 def test_the_first_releases_dag_runs_another_month_on_it(spark, conf):
     def figures(settings):
         return {name: stored(settings, name).drop(columns="run_id") for name in COMPARED}

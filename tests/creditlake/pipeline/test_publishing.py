@@ -51,6 +51,7 @@ def test_jobs_run_alone_are_published_together_by_the_last(lake, tmp_path):
     assert seen(tmp_path) == [("base", 0.75, 0.75)]
 
 
+@pytest.mark.long
 def test_a_killed_run_stays_unseen_by_every_reader_whatever_follows(lake, tmp_path, monkeypatch):
     def killed(_):
         raise KeyboardInterrupt

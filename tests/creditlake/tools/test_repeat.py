@@ -28,6 +28,7 @@ def files(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
 
 
+@pytest.mark.long
 def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(demo, tmp_path):
     shutil.copytree(demo.conf.lake, tmp_path / "lake")
     today = configure(tmp_path, ["other"], "2030-01-31", policy={"lgd": {"discount_rate": 0.5}})
@@ -41,7 +42,6 @@ def test_the_demo_is_repeated_after_its_data_settings_and_results_were_replaced(
     done = creditlake("repeat", write_conf(today, tmp_path), run_id, "--into", tmp_path / "again")
     assert done.status == 0, done.out + done.err
     assert "The repeat matches" in done.out.splitlines()[-1], done.out
-    # The embedded engine adds up an obligor's facilities in any order, but the estimates are exact.
     estimates = [
         line for line in done.out.splitlines() if re.search(r"  realised |parameters +\d", line)
     ]

@@ -77,6 +77,7 @@ def killed(spark, tmp_path_factory):
 
 
 @pytest.mark.parametrize("point", POINTS)
+@pytest.mark.long
 def test_after_a_kill_the_next_run_gives_the_tables_of_an_undisturbed_one(killed, point):
     root, _, undisturbed = killed
     with pytest.raises(ConfigurationError, match="ingest, which did not finish"):
@@ -84,6 +85,7 @@ def test_after_a_kill_the_next_run_gives_the_tables_of_an_undisturbed_one(killed
     assert contents(Ingested(root / point, BANKS), INPUTS + LOGS) == undisturbed
 
 
+@pytest.mark.long
 def test_half_a_delivery_does_not_stay_when_the_next_is_refused(killed):
     root, first, _ = killed
     deliver(root / "withdrawn", "alpha", {"balances.csv": ""})

@@ -98,6 +98,7 @@ def test_an_leq_method_that_needs_the_whole_cell_gets_it(settings):
     assert not Plan(LeqEstimation(**settings), LeqPolicy(), AS_OF, {}).spreads
 
 
+@pytest.mark.long
 def test_on_an_engine(spark, tmp_path, monkeypatch):
     conf = configure(
         tmp_path,

@@ -153,6 +153,7 @@ def _killed(*_):
 
 
 @pytest.mark.parametrize("seed", [5])
+@pytest.mark.long
 def test_every_run_of_a_random_history_equals_a_full_one(spark, tmp_path, seed):
     history = History(tmp_path, seed)
     assert realise(history.conf)[1]["carried_to"].isna().all()

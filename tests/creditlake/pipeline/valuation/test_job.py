@@ -22,6 +22,7 @@ def run(conf, jobs=JOBS):
     run_jobs(conf, jobs, lambda _: None)
 
 
+@pytest.mark.long
 def test_the_demos_book_fills_every_table_however_it_is_partitioned(spark, tmp_path, monkeypatch):
     demo = start_demo()
     before = set(demo.banks["alder"])
