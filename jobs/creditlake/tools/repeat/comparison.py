@@ -66,14 +66,12 @@ def _differences(table: Table, known: Collection[str]) -> str:
     doubles = [c.name for c in columns if c.type == "double"]
     figures = [f"`{name}`" for name in sorted(doubles, key=lambda name: name not in table.key)]
     # Rounding decides whether such a loss has a row at all, so it must not shift the other pairs.
-    is_faint = f"coalesce(abs(probability) < {_FAINT:e}, FALSE)"
-    faint, within = (
-        (is_faint, f"{labels}, {is_faint}")
-        if table.name == "loss_distribution"
-        else ("FALSE", labels)
-    )
+    faint, within = "FALSE", labels
+    if table.name == "loss_distribution":
+        faint, within = f"abs(probability) < {_FAINT:e}", f"{labels}, faint_"
+    then, again = (f"(SELECT *, {faint} AS faint_ FROM {{{n}}}) AS own" for n in ("past", "again"))
     place = f"row_number() OVER (PARTITION BY {within} ORDER BY {', '.join(figures) or labels})"
-    side = f"{', '.join([labels, *figures])}, {faint} AS faint_, {place} AS place_"
+    side = f"{', '.join([labels, *figures])}, faint_, {place} AS place_"
     # Each sum is of one value. Unlike max, it keeps a NaN in both engines.
     both = "".join(
         f", sum(CASE WHEN side_ = {number} THEN {figure} END) AS {letter}{n}"
@@ -89,14 +87,14 @@ def _differences(table: Table, known: Collection[str]) -> str:
         gaps[loss] = f"({gaps[loss]}) * {weight}"
     return f"""
         SELECT count(*) AS pairs,
-               sum(CASE WHEN NOT faint_ AND (sides < 2 OR gap > {ROUNDING:e})
-                        THEN 1 ELSE 0 END) AS differing,
+               sum(CASE WHEN faint_ THEN 0 WHEN sides < 2 OR gap > {ROUNDING:e} THEN 1
+                        ELSE 0 END) AS differing,
                max(CASE WHEN faint_ THEN least(gap, {_FAINT:e})
                         WHEN sides = 2 THEN gap END) AS largest
         FROM (SELECT sides, faint_, greatest({", ".join([*gaps, "0e0", "0e0"])}) AS gap
               FROM (SELECT faint_, count(*) AS sides {both}
-                    FROM (SELECT 0 AS side_, {side} FROM {{past}}
-                          UNION ALL SELECT 1 AS side_, {side} FROM {{again}}) AS stacked
+                    FROM (SELECT 0 AS side_, {side} FROM {then}
+                          UNION ALL SELECT 1 AS side_, {side} FROM {again}) AS stacked
                     GROUP BY {labels}, faint_, place_) AS paired) AS measured"""
 
 
