@@ -53,13 +53,13 @@ def projected_lgd(
     estimator = estimator or LgdEstimator(incomplete="projected")
     if estimator.incomplete != "projected":
         raise ValueError("projected_lgd needs an estimator with incomplete='projected'.")
-    rows, is_weighted = (
-        _usable(projections, "lgd_influence"),
-        estimator.statistic == "weighted_mean",
-    )
+    if within is not None:  # each piece would count all of its error again
+        projections = in_pieces(projections).whole
+    rows = _usable(projections, "lgd_influence")
     if not rows.summed(len):
         return ProjectedEstimate(np.nan, np.nan, np.nan, 0, "")
     workouts = Workouts.in_pieces(rows, estimator)
+    is_weighted = estimator.statistic == "weighted_mean"
     losses = _Figure(lambda own: own["projected_lgd"].to_numpy(np.float64), is_weighted)
     whole = None if within is None else _usable(within, "lgd_influence").whole
     mean, value = rows.together(
@@ -169,7 +169,8 @@ def _error(
     if np.count_nonzero(counts) < 3:
         error = Error(variance, freedom, False)
     total = error.variance + doubt
-    freedom = error.freedom * (total / max(error.variance, 1e-300)) ** 2 if doubt else error.freedom
+    is_all_doubt = error.variance <= 1e-9 * total
+    freedom = np.inf if is_all_doubt else error.freedom * (total / error.variance) ** 2
     return Error(total, min(freedom, 1e9), error.has_cycle)
 
 

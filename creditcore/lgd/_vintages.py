@@ -31,7 +31,7 @@ class Vintages:
 
     @classmethod
     def of(cls, episodes: pd.DataFrame, recoveries: list[Floats]) -> Self:
-        episodes = table("episodes", episodes, ["default_date", "ead"])
+        episodes = table("episodes", episodes, ["default_date", "ead"], optional=["projected_lgd"])
         ead = checked("ead", episodes["ead"], low=1e-300)
         lengths = np.array([len(months) for months in recoveries], dtype=np.int64)
         same_length(episodes=ead, recoveries=lengths)

@@ -264,3 +264,12 @@ def test_awkward_books_keep_their_realised_losses(seed):
     done = known[known["state"] == "finished"]
     assert done["projected_lgd"].equals(done["lgd"])
     assert projected_lgd(found).lower < projected_lgd(found).upper
+
+
+def test_a_lone_projection_whose_only_doubt_is_the_pools_has_a_value_and_no_interval():
+    episode = {"obligor_id": "a", "default_date": AS_OF, "state": "open", "lgd_so_far": 1}
+    projection = {"projected_lgd": 0.4, "lgd_influence": 0, "from_pool": 0.4, "extrapolated": 0}
+    found = projected_lgd(pd.DataFrame([episode | projection]))
+    assert (found.value, found.lower, found.upper) == pytest.approx(
+        (0.4, np.nan, np.nan), nan_ok=True
+    )

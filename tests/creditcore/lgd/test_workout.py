@@ -153,3 +153,5 @@ def test_the_curve_of_old_defaults_ends_at_one_less_their_lgd(book):
     monthly = monthly_recoveries(episodes, discounted_flows(episodes, book[1], much_later, terms))
     end = recovery_curve(episodes, monthly, much_later)["cumulative"].iloc[-1]
     assert end == pytest.approx(1 - np.average(episodes["lgd_raw"], weights=episodes["ead"]))
+    unprojected = recovery_curve(episodes.assign(projected_lgd=None), monthly, much_later)
+    assert unprojected["cumulative"].iloc[-1] == end

@@ -9,6 +9,7 @@ import pytest
 
 from creditcore import _order_statistics
 from creditcore.ead import LeqEstimator, _constant
+from creditcore.lgd import projected_lgd
 from creditlake.pipeline.parameters.leq.cell import Plan, estimate_cell
 from creditlake.pipeline.parameters.lgd.cell import CellEstimator
 from creditlake.pipeline.parameters.settings.leq import LeqEstimation
@@ -74,6 +75,12 @@ def test_lgd(treatment, settings):
     rows["obligor_id"] = np.arange(len(rows)) % 100
     assert estimator.spreads
     assert_same_findings(spread(partial(estimator, CELL), split(rows, 3)), estimator(CELL, rows))
+
+
+def test_pieces_within_a_larger_sample_are_refused_rather_than_given_its_error_each():
+    rows = projections_of(workouts_of(book()))
+    with pytest.raises(TypeError, match="in one piece"):
+        spread(partial(projected_lgd, within=rows), [rows[:10], rows[10:20]])
 
 
 @pytest.mark.parametrize(
