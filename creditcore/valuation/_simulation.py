@@ -15,8 +15,6 @@ _MAX_STATES = 60_000_000
 _PATHS_PER_TERM = 12
 _MAX_KNOTS = 6
 _MAX_SHARES = 6
-_STATES_AT_ONCE = 8192
-_PROBES = np.linspace(-4.5, 4.5, 37)  # in standard deviations
 
 _Stops: TypeAlias = tuple[Ints, Flags, Flags, Floats]
 
@@ -102,34 +100,28 @@ class _Simulation:
         dates, half, count = self.dates, self.half, len(self.dates.years)
         deviation = self.loan.collateral[0].volatility * np.sqrt(np.diff(dates.years, prepend=0))
         drift, prepaying = -np.cumsum(deviation**2) / 2, dates.prepayment_gain
-        if not (deviation.all() and self.forwards.all()):
+        if not (drift.all() and self.forwards.all()):
             return None
         bars = np.append(np.maximum.accumulate(prepaying[:0:-1])[::-1], 0) + dates.least_gain
-        # A default gains less as the collateral rises, so few paths need that gain worked out.
-        probes = np.sqrt(-2 * drift)[:, None] * _PROBES
-        when, states = np.repeat(np.arange(count), len(_PROBES)), np.exp(drift[:, None] + probes)
-        gains = self._default_gain(when, states.reshape(1, -1)).reshape(count, -1)
-        is_idle = gains < np.maximum(prepaying, bars)[:, None] - dates.least_gain / 2
-        limits = np.where(is_idle, probes, np.inf).min(axis=1)
-
         walk = normals.standard_normal(self.generator, count * half).reshape(count, half)
-        starts = np.empty(count + 1, dtype=np.int64)
-        paths, walks = np.empty(2 * walk.size + 1, dtype=np.int64), np.empty(2 * walk.size + 1)
-        size = stopping.walk_on(walk, deviation, limits, paths, walks, starts)
-        paths, when = paths[:size], np.repeat(np.arange(count), np.diff(starts))
-        by_default = np.empty(size)
-        for first in range(0, size, _STATES_AT_ONCE):
-            own = slice(first, min(first + _STATES_AT_ONCE, size))
-            states = np.exp(drift[when[own]] + walks[own])
-            by_default[own] = self._default_gain(when[own], states[None])
-        middles = starts[:-1] + np.bincount(when[paths < half], minlength=count)
-        stop, defaults, prepays = np.empty(half, np.int64), *np.zeros((2, half), dtype=np.bool_)
-        tempting = starts, middles, paths, by_default, prepaying, bars, dates.least_gain
-        if not stopping.stops(walk, drift, *tempting, _PATHS_PER_TERM, stop, defaults, prepays):
+        stop, by_default = np.empty(half, np.int64), np.full(half, np.nan)
+        given = walk, deviation, drift, self._stakes(), prepaying, bars, dates.least_gain
+        if not stopping.stops(*given, _PATHS_PER_TERM, stop, by_default):
             return None
+        defaults = by_default > prepaying[stop] + dates.least_gain
+        prepays = ~defaults & ~np.isnan(by_default)
         ends = walk[stop, np.arange(half, 2 * half) // 2]
         ends[1::2] *= -1
         return stop, defaults, prepays, np.exp(drift[stop] + ends)[None]
+
+    def _stakes(self) -> Floats:
+        """What the compiled `_default_gain` needs to know, a row a date."""
+        dates, asset, delay = self.dates, self.loan.collateral[0], self.loan.enforcement.years
+        each, none = np.arange(len(dates.years)), np.zeros(len(dates.years))
+        worth = dates.default_gain(each, none, none), dates.factors, dates.loss(each, none + 1)
+        claims = dates.owed, dates.claim, none + asset.senior
+        sale = self.sale_forwards[0], none + asset.volatility * np.sqrt(delay)
+        return np.column_stack([*(worth * dates.may_default), *claims, self.forwards[0], *sale])
 
     def value(self, stop: Ints, defaults: Flags, prepays: Flags, states: Floats) -> OptionValue:
         dates, when = self.dates, stop[defaults]
@@ -141,8 +133,8 @@ class _Simulation:
         gains[defaults] = dates.default_gain(when, net, short)
         losses[defaults] = dates.loss(when, short)
         waited[defaults] = self.weights @ (sold - before)
-        controls = np.array([self.weights @ (states - 1), waited]).T
-        (gain, loss), errors = _controlled_means(np.array([gains, losses]).T, controls)
+        controls = np.array([self.weights @ (states - 1), waited])
+        (gain, loss), errors = _controlled_means(np.array([gains, losses]), controls)
         return OptionValue(
             float(dates.riskless_value - gain),
             float(errors[0]),
@@ -210,11 +202,11 @@ class _Simulation:
 
 
 def _controlled_means(outcomes: Floats, controls: Floats) -> tuple[Floats, Floats]:
-    """Each column's mean and its standard error, over antithetic pairs. Controls have mean 0."""
-    outcomes, controls = (part[::2] / 2 + part[1::2] / 2 for part in (outcomes, controls))
+    """Each row's mean and its standard error, over antithetic pairs. Controls have mean 0."""
+    outcomes, controls = (part[:, ::2] / 2 + part[:, 1::2] / 2 for part in (outcomes, controls))
     # One that few paths move would fit those paths away.
-    controls = controls[:, np.count_nonzero(np.abs(controls) > 1e-12, axis=0) >= 50]
-    slopes = np.linalg.lstsq(controls - controls.mean(0), outcomes - outcomes.mean(0))[0]
-    adjusted = outcomes - controls @ slopes
-    deviation = adjusted.std(axis=0, ddof=1 + controls.shape[1])
-    return adjusted.mean(axis=0), deviation / np.sqrt(len(adjusted))
+    controls = controls[np.count_nonzero(np.abs(controls) > 1e-12, axis=1) >= 50]
+    slopes = np.linalg.lstsq(*(part.T - part.mean(axis=1) for part in (controls, outcomes)))[0]
+    adjusted = outcomes - slopes.T @ controls
+    deviation = adjusted.std(axis=1, ddof=1 + len(controls))
+    return adjusted.mean(axis=1), deviation / np.sqrt(adjusted.shape[1])

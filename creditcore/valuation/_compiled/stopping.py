@@ -2,26 +2,33 @@
 
 This is `_Simulation.stops` as loops. Path 2p is exp(drift + walk[p]), and path 2p + 1 its mirror
 image. A rule is a row: the mean and deviation that scale the level, the knots, and the fit.
+
+Each date's learning paths are put in rising order. Those that a default tempts then come first,
+the knots can be read off, and one pass gives all the sums of the regression.
 """
 
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from creditcore._arrays import Flags, Floats, Ints
+from creditcore._arrays import Floats, Ints
 from creditcore.valuation._compiled.numba_setup import entry, inner, summing
 
 _KNOTS = 6
 _TERMS = 3 + _KNOTS
 _FIT = 2 + _KNOTS  # where in a rule the fit starts
-_BINS = 512
 _WORST_CONDITION = 1e10  # the plain regression drops what lies beyond 1e11
 _LN2 = math.log(2)
+_HALF_ROOT = math.sqrt(0.5)
 _ROUNDER = 1.5 * 2.0**52
 _ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.uint64)
 _TO_ROOT_TWO = _ONE - _ROOT_HALF  # carries into the exponent from √2 on
 _EXP = tuple(1 / math.factorial(n) for n in range(12))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(8))
+
+_Stake: TypeAlias = tuple[float, float, float, float, float, float, float, float, float]
+_Dates: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 # The C library's exp and log take one number at a time. These two compile to vector instructions.
@@ -68,76 +75,38 @@ def _mean_and_deviation(values: Floats) -> tuple[float, float]:
     return values[0] + mean, math.sqrt(max(square / len(values) - mean * mean, 0.0))
 
 
-@inner
-def _place_knots(levels: Floats, knots: Floats, bins: Ints, spare: Floats) -> None:
-    """The order statistics, by counting levels into bins and sorting only the bins that matter."""
-    for i in range(len(levels)):
-        bins[i] = np.int32(min(max((levels[i] + 4) * (_BINS / 8), 0.0), _BINS - 1.0))
-    counts, free = np.zeros(_BINS, np.int64), np.zeros(_BINS, np.int64)
-    for i in range(len(levels)):
-        counts[np.uint32(bins[i])] += 1
-    places, at, before, used = np.zeros(_KNOTS, np.int64), 0, 0, 1
-    for knot in range(len(knots)):
-        rank = len(levels) * (knot + 1) ** 2 // (len(knots) + 1) ** 2
-        while before + counts[at] <= rank:
-            before += counts[at]
-            at += 1
-        if not free[at]:
-            free[at] = used
-            used += counts[at]
-        places[knot] = free[at] + rank - before
-    for i in range(len(levels)):
-        if free[np.uint32(bins[i])]:
-            spare[free[bins[i]]] = levels[i]
-            free[bins[i]] += 1
-    for i in range(2, used):  # the bins are in order already
-        for j in range(i, 1, -1):
-            if spare[j - 1] <= spare[j]:
-                break
-            spare[j - 1], spare[j] = spare[j], spare[j - 1]
-    for knot in range(len(knots)):
-        knots[knot] = spare[places[knot]]
-
-
 @summing
-def _smooth_products(levels: Floats, luck: Floats, gains: Floats, gram: Floats) -> None:
-    """The lower triangle, for 1, x, x², luck, x·luck, and in the last row the gains."""
+def _products(levels: Floats, luck: Floats, gains: Floats, knots: Floats, gram: Floats) -> None:
+    """Place the knots, and fill the lower triangle for the terms and, in the last row, the gains.
+
+    The terms are 1, x, x², luck, x·luck and each max(knot − x, 0), which is a line below its knot.
+    """
     x1 = x2 = x3 = x4 = g0 = g1 = g2 = u0 = u1 = u2 = u3 = v0 = v1 = v2 = h0 = h1 = 0.0
-    for i in range(len(levels)):
-        x, g = levels[i], gains[i]
-        s = x * x
-        x1, x2, x3, x4 = x1 + x, x2 + s, x3 + s * x, x4 + s * s
-        g0, g1, g2 = g0 + g, g1 + g * x, g2 + g * s
-    for i in range(len(levels)):
-        x, u, g = levels[i], luck[i], gains[i]
-        s, w = x * x, x * u
-        u0, u1, u2, u3 = u0 + u, u1 + w, u2 + u * s, u3 + w * s
-        v0, v1, v2, h0, h1 = v0 + u * u, v1 + u * w, v2 + w * w, h0 + g * u, h1 + g * w
+    end = 0
+    for knot in range(len(knots) + 1):
+        start, end = end, len(levels) * (knot + 1) ** 2 // (len(knots) + 1) ** 2
+        for i in range(np.uint64(start), np.uint64(end)):
+            x, g = levels[i], gains[i]
+            s = x * x
+            x1, x2, x3, x4 = x1 + x, x2 + s, x3 + s * x, x4 + s * s
+            g0, g1, g2 = g0 + g, g1 + g * x, g2 + g * s
+        for i in range(np.uint64(start), np.uint64(end)):
+            x, u, g = levels[i], luck[i], gains[i]
+            s, w = x * x, x * u
+            u0, u1, u2, u3 = u0 + u, u1 + w, u2 + u * s, u3 + w * s
+            v0, v1, v2, h0, h1 = v0 + u * u, v1 + u * w, v2 + w * w, h0 + g * u, h1 + g * w
+        if knot < len(knots):
+            k = knots[knot] = levels[end]
+            row = gram[5 + knot]
+            row[0], row[1], row[2] = k * end - x1, k * x1 - x2, k * x2 - x3
+            row[3], row[4], gram[-1, 5 + knot] = k * u0 - u1, k * u1 - u2, k * g0 - g1
+            for lower in range(5, 6 + knot):
+                row[lower] = k * gram[lower, 0] - gram[lower, 1]
     gram[0, 0], gram[1, 0], gram[1, 1] = len(levels), x1, x2
     gram[2, 0], gram[2, 1], gram[2, 2] = x2, x3, x4
     gram[3, 0], gram[3, 1], gram[3, 2], gram[3, 3] = u0, u1, u2, v0
     gram[4, 0], gram[4, 1], gram[4, 2], gram[4, 3], gram[4, 4] = u1, u2, u3, v1, v2
     gram[-1, 0], gram[-1, 1], gram[-1, 2], gram[-1, 3], gram[-1, 4] = g0, g1, g2, h0, h1
-
-
-@summing
-def _hinge_products(
-    levels: Floats, luck: Floats, gains: Floats, knots: Floats, gram: Floats
-) -> None:
-    """The rows after those five, for each max(knot − x, 0)."""
-    for knot in range(len(knots)):
-        h0 = h1 = h2 = u0 = u1 = g0 = 0.0
-        edge, row = knots[knot], 5 + knot
-        for i in range(len(levels)):
-            x = levels[i]
-            hinge = max(edge - x, 0.0)
-            moment = hinge * x
-            h0, h1, h2 = h0 + hinge, h1 + moment, h2 + moment * x
-            u0, u1, g0 = u0 + hinge * luck[i], u1 + moment * luck[i], g0 + hinge * gains[i]
-        gram[row, 0], gram[row, 1], gram[row, 2], gram[row, 3], gram[row, 4] = h0, h1, h2, u0, u1
-        gram[-1, row] = g0
-        for higher in range(knot, len(knots)):  # its hinge is straight wherever this one is not 0
-            gram[5 + higher, row] = knots[higher] * h0 - h1
 
 
 @inner
@@ -179,11 +148,8 @@ def _learn(
     rule[0], rule[1] = mean, max(deviation / mean, 1e-6)
     _levels(states, rule[0], rule[1], levels)
     knots = rule[2 : 2 + min(size // (8 * per_term), _KNOTS)]
-    if len(knots):
-        _place_knots(levels, knots, np.empty(size, np.int32), np.empty(size + 1))
     gram = np.empty((_TERMS + 3, _TERMS + 2))
-    _smooth_products(levels, luck, gains, gram)
-    _hinge_products(levels, luck, gains, knots, gram)
+    _products(levels, luck, gains, knots, gram)
     used, count, powers = np.empty(_TERMS + 2, np.int64), 0, size // per_term
     for term in range(5 + len(knots)):
         if term > 4 or term % 3 < powers:
@@ -206,149 +172,196 @@ def _waiting(rule: Floats, levels: Floats) -> None:
 
 
 @inner
-def _states(walk: Floats, drift: float, paths: Ints, states: Floats) -> None:
-    for i in range(len(paths)):
-        path = np.uint64(paths[i])
-        states[i] = drift + walk[path >> np.uint64(1)] * (1.0 - 2.0 * (paths[i] & 1))
-    _exponentiate(states)
+def _put(strike: float, forward: float, deviation: float) -> float:
+    distance = math.log(strike / forward) / deviation + 0.5 * deviation
+    below = math.erfc(-distance * _HALF_ROOT), math.erfc((deviation - distance) * _HALF_ROOT)
+    return 0.5 * (strike * below[0] - forward * below[1])
 
 
 @inner
-def _all_states(walk: Floats, drift: float, states: Floats) -> None:
-    rises, middle = np.empty(len(states) // 2), math.exp(drift)
-    for pair in range(len(rises)):
-        rises[pair] = walk[pair]
-    _exponentiate(rises)
-    for pair in range(len(rises)):
-        states[2 * pair], states[2 * pair + 1] = middle * rises[pair], middle / rises[pair]
+def _default_gain(stake: _Stake, state: float) -> float:
+    """The twin of `_Simulation._default_gain`."""
+    saved, factor, lost, owed, claim, senior, forward, sale_forward, sale_deviation = stake
+    net = max(forward * state - senior, 0.0)
+    short = claim - net
+    if sale_deviation:
+        proceeds = max(sale_forward * state, 1e-100)
+        short = _put(claim + senior, proceeds, sale_deviation)
+        short -= _put(senior, proceeds, sale_deviation) if senior else 0.0
+    return saved - factor * max(net - owed, 0.0) + lost * min(max(short, 0.0), claim)
 
 
-@entry("i8(f8[:, ::1], f8[::1], f8[::1], i8[::1], f8[::1], i8[::1])")
-def walk_on(
-    shocks: Floats, deviation: Floats, limits: Floats, paths: Ints, walks: Floats, starts: Ints
-) -> int:
-    """Add the shocks up to a walk, and list by date the paths that are below its limit."""
-    count = 0
-    for date in range(len(shocks)):
-        row, before, limit = shocks[date], shocks[max(date - 1, 0)], limits[date]
-        scale, starts[date] = deviation[date], count
-        below = 0
-        for pair in range(len(row)):
-            row[pair] = (before[pair] if date else 0.0) + scale * row[pair]
-            below += -abs(row[pair]) < limit
-        for pair in range(len(row) if below else 0):
-            if -abs(row[pair]) < limit:
-                paths[count], walks[count] = 2 * pair, row[pair]
-                count += row[pair] < limit
-                paths[count], walks[count] = 2 * pair + 1, -row[pair]
-                count += -row[pair] < limit
-    starts[-1] = count
+@inner
+def _stake(row: Floats) -> _Stake:
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
+
+
+@inner
+def _limit(stake: _Stake, drift: float, bar: float) -> float:
+    """A walk from which on a default gains less than `bar`, as it gains less the higher that is."""
+    high = 8 * math.sqrt(-2 * drift)
+    if _default_gain(stake, math.exp(drift + high)) >= bar:
+        return math.inf
+    step = high
+    for _ in range(12):
+        if _default_gain(stake, math.exp(drift + high - step)) < bar:
+            high -= step
+        step /= 2
+    return high
+
+
+@inner
+def _bin(walk: float, drift: float, bins: int) -> Any:
+    """Bins that the pairs fill about evenly, those that have gone farthest first."""
+    near = max(1 - abs(walk) * (1 / (4.5 * math.sqrt(-2 * drift))), 0.0)
+    return np.int32((near * near) * (near * near) * (bins - 1))
+
+
+@inner
+def _rising(walk: Floats, drift: float, limit: float, paths: Ints, walks: Floats) -> int:
+    """List in rising order the lower path of each pair, or at least those below `limit`."""
+    bins = np.empty(len(walk), np.uint32)
+    for pair in range(len(walk)):
+        bins[pair] = _bin(walk[pair], drift, 2 * len(walk))
+    most = _bin(min(limit, 0.0), drift, 2 * len(walk)) + 1
+    free, count = np.zeros(most + 1, np.uint32), 0
+    for pair in range(len(walk)):
+        if bins[pair] <= most:
+            free[bins[pair]] += 1
+    for each in range(len(free)):
+        free[each], count = count, count + free[each]
+    for pair in range(len(walk)):
+        if bins[pair] <= most:
+            at = free[bins[pair]]
+            free[bins[pair]] = at + 1
+            paths[at], walks[at] = 2 * pair + (walk[pair] > 0), -abs(walk[pair])
+    for i in range(1, count):  # only those that share a bin can be out of order
+        if walks[np.uint64(i)] < walks[np.uint64(i - 1)]:
+            path, own, at = paths[i], walks[i], i
+            while at and own < walks[at - 1]:
+                paths[at], walks[at] = paths[at - 1], walks[at - 1]
+                at -= 1
+            paths[at], walks[at] = path, own
     return count
 
 
 @inner
-def _tempted(paths: Ints, by_default: Floats, bar: float, acts: Ints, gain: Floats) -> int:
-    count = 0
-    for i in range(len(paths)):
-        acts[count], gain[count] = paths[i], by_default[i]
-        count += by_default[i] > bar
-    return count
+def _mirror(count: int, drift: float, paths: Ints, states: Floats) -> None:
+    """Turn the first `count` walks into states, and follow them with their mirror images."""
+    lower, upper, middle = states[:count], states[count:], math.exp(drift)
+    _exponentiate(lower)
+    for i in range(count):
+        image, own = np.uint64(count + i), np.uint64(count - 1 - i)
+        states[image], paths[image] = states[own], paths[own] ^ 1
+    for i in range(count):
+        lower[i], upper[i] = middle * lower[i], middle / upper[i]
 
 
-@entry(
-    "b1(f8[:, ::1], f8[::1], i8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8, i8,"
-    " i8[::1], b1[::1], b1[::1])"
-)
+@inner
+def _learn_rules(walk: Floats, dates: _Dates, per_term: int, rules: Floats) -> bool:
+    """Backwards, a rule for each date with enough tempted paths. False as for `_learn`."""
+    drift, stakes, by_prepaying, bars, limits = dates
+    last, half = len(walk) - 1, walk.shape[1]
+    paths, work = np.empty(half, np.int64), np.zeros((7, half + 8))
+    gains, stopped_at, gain, states = work[0], work[1], work[2], work[3]
+    luck, later, levels = work[4], work[5], work[6]
+    for date in range(last, -1, -1):
+        stake, rule, prepaying = _stake(stakes[date]), rules[date], by_prepaying[date]
+        everyone = prepaying > bars[date]
+        limit = math.inf if everyone or date == last else limits[date]
+        count = _rising(walk[date, : half // 2], drift[date], limit, paths, states)
+        _mirror(count, drift[date], paths, states)
+        size, ceiling = 0, math.exp(drift[date] + limits[date])
+        while size < 2 * count and states[size] < ceiling:
+            gain[size] = max(_default_gain(stake, states[size]), prepaying)
+            if gain[size] <= bars[date]:
+                break
+            size += 1
+        if everyone:
+            gain[size:], size = prepaying, half
+        if date == last:
+            for i in range(half):
+                stopped_at[paths[i]] = states[i]
+        elif size < per_term:
+            continue
+        else:
+            for i in range(size):
+                path = np.uint64(paths[i])
+                luck[i], later[i] = stopped_at[path] - states[i], gains[path]
+            if not _learn(states[:size], luck, later, per_term, rule, levels[:size]):
+                return False
+            _waiting(rule, levels[:size])
+        for i in range(size):
+            if gain[i] > levels[i]:
+                path = np.uint64(paths[i])
+                gains[path], stopped_at[path] = gain[i], states[i]
+    return True
+
+
+@inner
+def _apply_rules(
+    walk: Floats, dates: _Dates, rules: Floats, stop: Ints, by_default: Floats
+) -> None:
+    """Each path's last date and, only if it acts then, what a default would gain.
+
+    This goes forwards, since a path that has stopped needs no more work.
+    """
+    drift, stakes, by_prepaying, bars, limits = dates
+    last, half = len(walk) - 1, walk.shape[1]
+    living, count, stop[:] = np.arange(half), half, last
+    paths, states, levels = np.empty(half, np.int64), np.empty(half), np.empty(half)
+    for date in range(last + 1):
+        if date < last and not rules[date, 0]:
+            continue
+        stake, row, prepaying = _stake(stakes[date]), walk[date, half // 2 :], by_prepaying[date]
+        size, kept = 0, 0
+        limit = math.inf if prepaying > bars[date] else limits[date]
+        for i in range(count):
+            path = np.uint64(living[i])
+            own = row[path >> np.uint64(1)] * (1.0 - 2.0 * (living[i] & 1))
+            living[kept], paths[size], states[size] = path, path, drift[date] + own
+            kept += stop[path] == last
+            size += (stop[path] == last) & (own < limit)
+        count, ceiling = kept, math.exp(drift[date] + limits[date])
+        _exponentiate(states[:size])
+        levels[:size] = 0
+        if date < last:
+            _levels(states[:size], rules[date, 0], rules[date, 1], levels[:size])
+            _waiting(rules[date], levels[:size])
+        for i in range(size):
+            gain = _default_gain(stake, states[i]) if states[i] < ceiling else 0.0
+            if max(gain, prepaying) > max(levels[i], bars[date]):
+                stop[paths[i]], by_default[paths[i]] = date, gain
+
+
+@entry("b1(f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[::1], f8[::1], f8, i8, i8[::1], f8[::1])")
 def stops(
     walk: Floats,
+    deviation: Floats,
     drift: Floats,
-    starts: Ints,
-    middles: Ints,
-    paths: Ints,
-    by_default: Floats,
+    stakes: Floats,
     by_prepaying: Floats,
     bars: Floats,
     least: float,
     per_term: int,
     stop: Ints,
-    defaults: Flags,
-    prepays: Flags,
+    by_default: Floats,
 ) -> bool:
-    """Fill in the last three for the paths that value. False if a regression is ill-conditioned.
+    """Fill in the last two for the paths that value. False if a regression is ill-conditioned.
 
-    `paths` lists by date those that may gain `by_default`: from `starts` the ones that learn, and
-    from `middles` the others. A path is tempted to act by a gain above the date's bar.
+    `walk` comes as normal draws, and is added up. A row of `stakes` is for `_default_gain`.
+    A path is tempted to act by a gain above the date's bar.
     """
-    last, half = len(walk) - 1, walk.shape[1]
+    limits, before = np.empty(len(walk)), np.zeros(walk.shape[1])
+    for date in range(len(walk)):
+        row, scale = walk[date], deviation[date]
+        for pair in range(len(row)):
+            row[pair] = before[pair] = before[pair] + scale * row[pair]
+        bar = max(by_prepaying[date], bars[date]) - least / 2
+        limits[date] = _limit(_stake(stakes[date]), drift[date], bar)
+    dates = drift, stakes, by_prepaying, bars, limits
     rules = np.zeros((len(walk), _FIT + _TERMS + 2))
-    acts, work = np.empty(half + 1, np.int64), np.zeros((7, half + 1))
-    gains, stopped_at, gain, states = work[0], work[1], work[2], work[3]
-    luck, later, levels = work[4], work[5], work[6]
-    _all_states(walk[last], drift[last], stopped_at[:half])
-    for date in range(last, -1, -1):
-        own, rule = slice(starts[date], middles[date]), rules[date]
-        everyone = by_prepaying[date] > bars[date]
-        if everyone:
-            size = half
-            for i in range(size):
-                gain[i] = by_prepaying[date]
-            for i in range(starts[date], middles[date]):
-                gain[paths[i]] = max(by_default[i], by_prepaying[date])
-            _all_states(walk[date], drift[date], states[:size])
-            for i in range(size):
-                luck[i] = stopped_at[i] - states[i]
-        else:
-            size = _tempted(paths[own], by_default[own], bars[date], acts, gain)
-            _states(walk[date], drift[date], acts[:size], states[:size])
-            for i in range(size):
-                luck[i], later[i] = stopped_at[acts[i]] - states[i], gains[acts[i]]
-        if date < last:
-            if size < per_term:
-                continue
-            known = gains if everyone else later
-            if not _learn(states[:size], luck, known, per_term, rule, levels[:size]):
-                return False
-            _waiting(rule, levels[:size])
-        if everyone:
-            for i in range(size):
-                acting = gain[i] > levels[i]
-                gains[i] = gain[i] if acting else gains[i]
-                stopped_at[i] = states[i] if acting else stopped_at[i]
-        else:
-            for i in range(size):
-                if gain[i] > levels[i]:
-                    gains[acts[i]], stopped_at[acts[i]] = gain[i], states[i]
-
-    # The paths that value go forwards, since one that has stopped needs no more work.
-    living, count = np.empty(half, np.int64), half
-    for i in range(half):
-        living[i], stop[i] = half + i, last
-    for date in range(last + 1):
-        if date < last and not rules[date, 0]:
-            continue
-        size, tempted = 0, slice(middles[date], starts[date + 1])
-        if by_prepaying[date] > bars[date]:
-            next_ = middles[date]
-            for i in range(count):
-                path = living[i]
-                while next_ < starts[date + 1] and paths[next_] < path:
-                    next_ += 1
-                listed = next_ < starts[date + 1] and paths[next_] == path
-                living[size], acts[size] = path, path
-                gain[size] = by_default[next_] if listed else 0.0
-                size += stop[path - half] == last
-            count = size
-        else:
-            size = _tempted(paths[tempted], by_default[tempted], bars[date], acts, gain)
-        if date < last:
-            _states(walk[date], drift[date], acts[:size], states[:size])
-            _levels(states[:size], rules[date, 0], rules[date, 1], levels[:size])
-            _waiting(rules[date], levels[:size])
-        for i in range(size):
-            path = acts[i] - half
-            if stop[path] == last and (
-                date == last or max(gain[i], by_prepaying[date]) > levels[i]
-            ):
-                stop[path], defaults[path] = date, gain[i] > by_prepaying[date] + least
-                prepays[path] = not defaults[path]
+    if not _learn_rules(walk, dates, per_term, rules):
+        return False
+    _apply_rules(walk, dates, rules, stop, by_default)
     return True

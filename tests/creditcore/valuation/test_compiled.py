@@ -64,6 +64,7 @@ def test_ordinary_loans_are_not_handed_back_to_the_plain_regression():
     [
         {"collateral": [Collateral(90, 0)]},
         {"collateral": [Collateral(90, 1e-7)]},
+        {"collateral": [Collateral(90, 0.2, senior=30)], "enforcement": Enforcement(0.1, 2)},
         {"collateral": [Collateral(90, 0.95)]},
         {"collateral": [Collateral(0, 0.2)]},
         {"collateral": [Collateral(90, 0.2, senior=500)]},
@@ -109,3 +110,8 @@ assert "numba" in sys.modules
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(nowhere))
     environment = os.environ | homes | {"PYTHONPATH": str(tmp_path / "core.zip")}
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+
+
+def test_a_volatility_whose_square_is_zero_goes_the_plain_way():
+    loan = replace(random_loan(0), collateral=[Collateral(90, 1e-200)])
+    assert _Simulation(loan, 100, np.random.default_rng(0)).compiled_stops() is None
