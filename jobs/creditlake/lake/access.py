@@ -20,11 +20,12 @@ from creditlake.lake.declarations import Table
 from creditlake.lake.delta_rs_tables import DeltaRsTables
 from creditlake.lake.files import File, Files
 from creditlake.lake.format import FORMAT_VERSION, LAKE_FORMAT
-from creditlake.lake.frames import named, no_rows
+from creditlake.lake.frames import no_rows
 from creditlake.lake.locks import FolderLock, Lease
 from creditlake.lake.parquet_files import write_files
 from creditlake.lake.selections import Selection
 from creditlake.lake.spark_tables import SparkTables
+from creditlake.lake.task_rows import TaskRows, in_tasks
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -105,19 +106,19 @@ class Lake:
         version = self.version(table) if version is None else version
         return set() if version is None else self._store.partitions(table, version, "bank_id")
 
-    def append(self, table: Table, rows: Rows) -> None:
+    def append(self, table: Table, rows: Rows | TaskRows) -> None:
         self._write(table, rows, None)
 
-    def replace(self, table: Table, rows: Rows, where: Selection) -> None:
+    def replace(self, table: Table, rows: Rows | TaskRows, where: Selection) -> None:
         """Put `rows` in the place of the selected ones, in one commit."""
         self._write(table, rows, where)
 
-    def _write(self, table: Table, rows: Rows, replacing: Selection | None) -> None:
+    def _write(self, table: Table, rows: Rows | TaskRows, replacing: Selection | None) -> None:
         self._require_lease()
         if isinstance(rows, pd.DataFrame):
             self._store.write_small(table, _as_arrow(table, rows), replacing)
         else:
-            self._store.write(table, _as_declared(table, rows), replacing)
+            self._store.write(table, rows, replacing)
 
     def write_parquet(self, rows: DataFrame, folder: str) -> None:
         """Plain files in a new folder of the lake: at least one, which has the columns."""
@@ -126,7 +127,7 @@ class Lake:
         path = local_path(folder)
         if self.engine.writes_delta:
             rows.write.parquet(f"file:{path}" if path else folder)
-        elif not write_files(rows, schema := to_arrow_schema(rows.schema), folder, ()):
+        elif not write_files(in_tasks(rows, schema := to_arrow_schema(rows.schema)), folder, ()):
             with task_file_system(folder).create(f"{folder}/empty.parquet") as file:
                 pq.write_table(schema.empty_table(), file)
 
@@ -204,15 +205,3 @@ def _as_arrow(table: Table, rows: pd.DataFrame) -> pa.Table:
         return pa.array(values, from_pandas=True).cast(field.type)
 
     return pa.table([column(field) for field in schema], schema=schema)
-
-
-def _as_declared(table: Table, rows: DataFrame) -> DataFrame:
-    """The declared columns with their types and comments, then any more that an input has."""
-    from pyspark.sql import functions as F
-
-    declared = {
-        c.name: F.col(c.name).cast(c.type).alias(c.name, metadata={"comment": c.comment})
-        for c in table.stored_columns
-    }
-    further = [name for name in rows.columns if name not in declared and table.kind == "input"]
-    return rows.select(*declared.values(), *map(named, further))

@@ -1,29 +1,32 @@
 """Delta tables that delta-rs reaches: on the driver's file system, or on S3.
 
-It reads the logs and handles the small tables, in milliseconds. The engine moves all other rows.
+It reads the logs and handles the small tables, in milliseconds. Tasks move all other rows.
 """
 
 from __future__ import annotations
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
-from deltalake import DeltaTable, QueryBuilder, write_deltalake
+from deltalake import DeltaTable, QueryBuilder, Schema, write_deltalake
 from deltalake.exceptions import TableNotFoundError
-from deltalake.transaction import create_table_with_add_actions
+from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
 from creditlake.engines.file_systems import local_path
 from creditlake.engines.interface import Engine
 from creditlake.errors import CreditlakeError
 from creditlake.lake.declarations import Table
-from creditlake.lake.frames import named, no_rows, union_by_name
+from creditlake.lake.frames import as_declared, named, no_rows
 from creditlake.lake.parquet_files import write_files
+from creditlake.lake.replacing import StoredFile, other_rows
 from creditlake.lake.selections import Selection, spark_predicate, standard_predicate
 from creditlake.lake.spark_tables import PROPERTIES, SparkTables
+from creditlake.lake.task_rows import TaskRows, in_tasks
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -80,25 +83,35 @@ class DeltaRsTables(SparkTables):
         rows = reduce(lambda a, b: a.union(b), (scan(*item) for item in files.items()))
         return rows.where(spark_predicate(selection))
 
+    def _stored(self, table: Table, delta: DeltaTable, selection: Selection) -> list[StoredFile]:
+        """The files that may hold selected rows."""
+        columns, actions = delta.metadata().partition_columns, delta.get_add_actions(flatten=True)
+        wanted = {"path", "size_bytes", "num_records", *(f"partition.{name}" for name in columns)}
+        wanted |= {f"{end}.{name}" for name in selection for end in ("min", "max")}
+        found = pa.table(actions)
+        files = (
+            StoredFile(
+                f"{self._place(table)}/{unquote(action['path'])}",
+                action,
+                {name: action[f"partition.{name}"] for name in columns},
+            )
+            for action in found.select([*wanted & {*found.column_names}]).to_pylist()
+        )
+        return [file for file in files if file.may_hold(selection)]
+
     def _files(
         self, table: Table, delta: DeltaTable, selection: Selection
     ) -> dict[tuple[Any, ...], list[str]]:
-        """The files that may hold selected rows, by the values of their partition."""
-        columns = delta.metadata().partition_columns
+        """Their locations, by the values of their partition."""
         files = defaultdict(list)
-        actions = pa.table(delta.get_add_actions(flatten=True))
-        needed = ["path", "num_records", *(f"partition.{name}" for name in columns)]
-        for action in actions.select(needed).to_pylist() if len(actions) else ():
-            values = {name: action[f"partition.{name}"] for name in columns}
-            wanted = all(value in selection.get(name, [value]) for name, value in values.items())
-            if wanted and action["num_records"] != 0:
-                path = f"{self._place(table)}/{unquote(action['path'])}"
-                if self._folder and not (self._folder / path).exists():
+        for file in self._stored(table, delta, selection):
+            if file.action["num_records"] != 0:
+                if self._folder and not (self._folder / file.location).exists():
                     raise CreditlakeError(
                         f"Version {delta.version()} of the table {table.name} lacks the file "
-                        f"{path}. It was vacuumed or deleted: restore it from a backup."
+                        f"{file.location}. It was vacuumed or deleted: restore it from a backup."
                     )
-                files[tuple(values.values())].append(path)
+                files[tuple(file.partition.values())].append(file.location)
         return files
 
     def columns(self, table: Table, version: int) -> list[str]:
@@ -143,44 +156,52 @@ class DeltaRsTables(SparkTables):
             predicate = standard_predicate(replacing)
             write_deltalake(delta, rows, mode="overwrite", predicate=predicate, schema_mode="merge")
 
-    def write(self, table: Table, rows: DataFrame, replacing: Selection | None) -> None:
+    def write(self, table: Table, rows: DataFrame | TaskRows, replacing: Selection | None) -> None:
+        """The tasks write the data files, which is several times quicker than Spark's Delta."""
+        delta = None if self.version(table) is None else self._open(table)
         if self._engine.writes_delta:
             self._require_seen()
-            return super().write(table, rows, replacing)
-        version = self.version(table)
-        if version is None or replacing is None or not self.holds(table, version, replacing):
-            return self._commit(table, rows, None)
-        # A commit replaces whole partitions, so their other rows are written again.
-        partitions = {name: replacing[name] for name in table.partition_by if name in replacing}
-        if partitions != replacing:
-            others = self.read(table, version, partitions)
-            others = others.where(f"NOT coalesce({spark_predicate(replacing)}, FALSE)")
-            rows = union_by_name(rows, others)
-        return self._commit(table, rows, partitions)
-
-    def _commit(self, table: Table, rows: DataFrame, partitions: Selection | None) -> None:
-        from deltalake import Schema
-
-        schema = table.arrow_schema(*rows.columns)
-        files = write_files(rows, schema, self._place(table), table.partition_by)
-        declared = Schema.from_arrow(schema)
-        if self.version(table) is None:
-            create_table_with_add_actions(
-                self._place(table), declared, files, **_created_with(table)
-            )
-            return
-        delta = self._open(table)
+            # A feature that another tool has turned on may ask more of a writer.
+            if not self._folder or (delta is not None and delta.protocol().min_writer_version > 2):
+                return super().write(table, rows, replacing)
+        if not isinstance(rows, TaskRows):
+            rows = as_declared(table, rows)
+            rows = in_tasks(rows, table.arrow_schema(*rows.columns))
+        files = write_files(rows, self._place(table), table.partition_by)
+        declared = Schema.from_arrow(table.arrow_schema(*rows.schema.names))
+        if delta is None:
+            options = _created_with(table)
+            return create_table_with_add_actions(self._place(table), declared, files, **options)
+        emptied, more = self._making_way(table, delta, replacing)
         stored = {field.name for field in delta.schema().fields}
         if added := [field for field in declared.fields if field.name not in stored]:
             delta.alter.add_columns(added)
-        filters = [(name, "in", [*map(str, some)]) for name, some in (partitions or {}).items()]
-        delta.create_write_transaction(
-            list(files),
-            "append" if partitions is None else "overwrite",
+        filters = [(name, "in", [*map(str, some)]) for name, some in (emptied or {}).items()]
+        return delta.create_write_transaction(
+            [*files, *more],
+            "append" if emptied is None else "overwrite",
             delta.schema(),
             list(table.partition_by),
             filters or None,
         )
+
+    def _making_way(
+        self, table: Table, delta: DeltaTable, replacing: Selection | None
+    ) -> tuple[Selection | None, Sequence[AddAction | RemoveAction]]:
+        """The partitions that a commit must empty, and its actions that keep all other rows."""
+        if replacing is None or not self.holds(table, delta.version(), replacing):
+            return None, []
+        partitions = {name: replacing[name] for name in table.partition_by if name in replacing}
+        if partitions == replacing:
+            return partitions, []
+        place, schema = self._place(table), pa.schema(delta.schema().to_arrow())
+        if delta.protocol().min_reader_version > 1:  # its files may hold deleted rows
+            others = self.read(table, delta.version(), partitions)
+            others = others.where(f"NOT coalesce({spark_predicate(replacing)}, FALSE)")
+            return partitions, write_files(in_tasks(others, schema), place, table.partition_by)
+        files = self._stored(table, delta, replacing)
+        kept = other_rows(self._engine, files, replacing, schema)
+        return None, [*write_files(kept, place, table.partition_by), *(f.removal() for f in files)]
 
     def _require_seen(self) -> None:
         if self._folder and not self._is_seen:

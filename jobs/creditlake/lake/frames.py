@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession
     from pyspark.sql.types import StructType
 
+    from creditlake.lake.declarations import Table
+
 
 def no_rows(spark: SparkSession, schema: StructType) -> DataFrame:
     from pyspark.sql import functions as F
@@ -37,3 +39,15 @@ def named(name: str) -> Column:
     from pyspark.sql import functions as F
 
     return F.col(f"`{name.replace('`', '``')}`")
+
+
+def as_declared(table: Table, rows: DataFrame) -> DataFrame:
+    """The declared columns with their types and comments, then any more that an input has."""
+    from pyspark.sql import functions as F
+
+    declared = {
+        c.name: F.col(c.name).cast(c.type).alias(c.name, metadata={"comment": c.comment})
+        for c in table.stored_columns
+    }
+    further = [name for name in rows.columns if name not in declared and table.kind == "input"]
+    return rows.select(*declared.values(), *map(named, further))

@@ -1,4 +1,4 @@
-"""A frame's rows as a Delta table's data files, each written by the task that has them."""
+"""Rows as a Delta table's data files, each written by the task that has them."""
 
 from __future__ import annotations
 
@@ -13,22 +13,20 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from creditlake.engines.file_systems import task_file_system
+from creditlake.lake.task_rows import TaskRows, gathered
 
 if TYPE_CHECKING:
     from deltalake.transaction import AddAction
-    from pyspark.sql import DataFrame
 
 _GROUP_ROWS = 262_144
 _FILE_ROWS = 8_000_000
 
 
-def write_files(
-    rows: DataFrame, schema: pa.Schema, location: str, partition_by: Sequence[str]
-) -> list[AddAction]:
+def write_files(rows: TaskRows, location: str, partition_by: Sequence[str]) -> list[AddAction]:
     """They belong to the table only once the actions are committed."""
     from deltalake.transaction import AddAction
 
-    in_files = pa.schema((f.name, f.type) for f in schema if f.name not in partition_by)
+    in_files = pa.schema((f.name, f.type) for f in rows.schema if f.name not in partition_by)
 
     def task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         files: dict[tuple[str, ...], _DataFile] = {}
@@ -51,20 +49,8 @@ def write_files(
             close(values)
         yield pa.record_batch([pa.array(actions, pa.string())], ["action"])
 
-    written = rows.mapInArrow(task, "action string").collect()  # type: ignore[arg-type]
+    written = rows.then(task, pa.schema({"action": pa.string()})).frame().collect()
     return [AddAction(**json.loads(row[0]), data_change=True) for row in written]
-
-
-def gathered(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:
-    """An engine's small batches as tables of at least so many rows, but for the last."""
-    held, count = [], 0
-    for batch in batches:
-        held.append(batch)
-        if (count := count + len(batch)) >= least:
-            yield pa.Table.from_batches(held)
-            held, count = [], 0
-    if count:
-        yield pa.Table.from_batches(held)
 
 
 def _by_partition(

@@ -8,7 +8,9 @@ import pyarrow as pa
 
 from creditlake.engines.interface import Engine
 from creditlake.lake.declarations import Table
+from creditlake.lake.frames import as_declared
 from creditlake.lake.selections import Selection, spark_predicate
+from creditlake.lake.task_rows import TaskRows
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -52,8 +54,9 @@ class SparkTables:
     def partitions(self, table: Table, version: int, column: str) -> set[str]:
         return {row[0] for row in self.read(table, version, {}).select(column).distinct().collect()}
 
-    def write(self, table: Table, rows: DataFrame, replacing: Selection | None) -> None:
+    def write(self, table: Table, rows: DataFrame | TaskRows, replacing: Selection | None) -> None:
         """Append `rows`, or put them in the place of the selected ones, in one commit."""
+        rows = as_declared(table, rows.frame() if isinstance(rows, TaskRows) else rows)
         location = self.location(table)
         if self.version(table) is None:
             creator = rows.writeTo(f"delta.`{location.replace('`', '``')}`").using("delta")

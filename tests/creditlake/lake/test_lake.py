@@ -6,12 +6,12 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 import pytest
-from deltalake import DeltaTable
+from deltalake import DeltaTable, TableFeatures
 from pyspark.sql import functions as F
 
 from creditlake.lake.access import Lake
 from creditlake.lake.declarations import Column, Table
-from creditlake.lake.spark_tables import PROPERTIES
+from creditlake.lake.spark_tables import PROPERTIES, SparkTables
 
 NAMES = ["O'Brien & Co", "a\\b/é 100%+x=:${y}"]
 NOTES = Table(
@@ -36,11 +36,17 @@ def own(scenario):
 def lake(engine, tmp_path_factory):
     lake = Lake(str(tmp_path_factory.mktemp("an odd #1 100% lake é")), engine)
     assert lake.version(NOTES) is None
-    lake.replace(NOTES, frame(engine, NAMES[0], 1.0), own(NAMES[0]))
+    writer(lake)(NOTES, frame(engine, NAMES[0], 1.0), own(NAMES[0]))
     lake.replace(NOTES, rows(NAMES[1], 2.0), own(NAMES[1]))
     lake.replace(NOTES, rows(NAMES[0], 3.0), own(NAMES[0]))
     lake.replace(NOTES, frame(engine, NAMES[1], 4.0), own(NAMES[1]))
     return lake
+
+
+def writer(lake):
+    """Spark's own Delta where there is one, which a lake at a URI has and earlier releases had."""
+    spark_tables = SparkTables(lake.location(NOTES).removesuffix("/notes"), lake.engine)
+    return spark_tables.write if lake.engine.writes_delta else lake.replace
 
 
 def frame(engine, *values):
@@ -64,6 +70,41 @@ def test_a_frame_can_replace_part_of_a_partition_and_bring_a_new_column(engine, 
     found = lake.fetch(wider, {}).sort_values("bank_id").fillna(0)
     assert found[["amount", "added"]].values.tolist() == [[5, 7], [2, 0]]
     assert DeltaTable(tmp_path / "notes").schema().fields[-1].metadata["comment"] == "New."
+
+
+def dated(engine, scenario, *days):
+    some = pd.concat([rows(scenario, float(day or 0)) for day in days], ignore_index=True)
+    some["due"] = [day and dt.date(2024, 1, day) for day in days]
+    return some, engine.spark.createDataFrame(pa.Table.from_pandas(some)).coalesce(1)
+
+
+@pytest.mark.parametrize("scenario", NAMES)
+def test_replacing_some_days_rewrites_only_the_files_that_may_hold_them(engine, tmp_path, scenario):
+    lake = Lake(str(tmp_path / "a 100% lake"), engine)
+    writer(lake)(NOTES, dated(engine, scenario, 1, 5, None)[1], None)
+    lake.append(NOTES, dated(engine, scenario, 4, 5, 6)[0])
+    lake.append(NOTES, dated(engine, scenario, 5, 9)[1])
+    before = set(DeltaTable(lake.folder / "notes").file_uris())
+    lake.append(NOTES, dated(engine, scenario, 6, 7)[1])
+    lake.append(NOTES, dated(engine, "other", 5)[1])
+    apart = set(DeltaTable(lake.folder / "notes").file_uris()) - before
+
+    again = dated(engine, scenario, 5)[1].withColumn("amount", F.lit(-5.0))
+    lake.replace(NOTES, again, {**own(scenario), "due": [dt.date(2024, 1, 5)]})
+    for found in (lake.fetch(NOTES, {}), engine.read_delta(lake.location(NOTES), 5).toPandas()):
+        assert sorted(found["amount"][found["scenario"] == scenario]) == [-5, 0, 1, 4, 6, 6, 7, 9]
+        assert list(found["amount"][found["scenario"] == "other"]) == [5]
+    assert set(DeltaTable(lake.folder / "notes").file_uris()) & (before | apart) == apart
+    assert len(lake.fetch(NOTES, {}, version=4)) == 11
+
+
+def test_a_table_in_which_another_tool_allows_deletion_vectors_is_still_replaced(engine, tmp_path):
+    lake = Lake(str(tmp_path), engine)
+    lake.append(NOTES, dated(engine, "base", 4, 5)[1])
+    DeltaTable(tmp_path / "notes").alter.add_feature(TableFeatures.DeletionVectors, True)
+    again = dated(engine, "base", 5)[1].withColumn("amount", F.lit(-5.0))
+    lake.replace(NOTES, again, {**own("base"), "due": [dt.date(2024, 1, 5)]})
+    assert sorted(lake.fetch(NOTES, {})["amount"]) == [-5, 4]
 
 
 def test_the_engine_reads_a_past_version(lake):

@@ -8,6 +8,7 @@ import pandas as pd
 from creditlake.lake.access import Lake, Rows
 from creditlake.lake.declarations import Table
 from creditlake.lake.selections import Selection
+from creditlake.lake.task_rows import TaskRows
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.runtime.past_runs import PastJob
 
@@ -34,7 +35,7 @@ class Overlay(Lake):
         self._pins = {name: job.read.get(name) for name in self._pins}
         return self._pins
 
-    def replace(self, table: Table, rows: Rows, where: Selection) -> None:
+    def replace(self, table: Table, rows: "Rows | TaskRows", where: Selection) -> None:
         self.own.replace(table, rows, where)
         if table in self._outputs:
             self._pins.pop(table.name, None)

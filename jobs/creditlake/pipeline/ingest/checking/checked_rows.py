@@ -15,9 +15,8 @@ from creditlake.pipeline.ingest.parsing.pieces import Mask, Piece, PieceReader, 
 from creditlake.pipeline.ingest.sources.entries import SOURCE_FILE, SOURCE_LINE
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
     from creditlake.lake.access import Rows
+    from creditlake.lake.task_rows import TaskRows
     from creditlake.pipeline.ingest.checking.delivery import Load
     from creditlake.pipeline.ingest.settings import Settings
     from creditlake.runtime.run import Run
@@ -39,7 +38,7 @@ _HELD = pa.schema(
 
 def accepted_rows(
     run: Run[Settings], loads: Sequence[Load], with_held: bool = False, traced: bool = False
-) -> DataFrame:
+) -> TaskRows:
     """The rows of one table, for any number of banks."""
     pieces = [piece for load in loads for piece in load.tallies]
     declared = loads[0].terms.input.table.arrow_schema()
@@ -90,7 +89,7 @@ def held_rows(run: Run[Settings], loads: Sequence[Load]) -> list[Rows]:
                 yield _placed(checked.held_rows(piece.file), piece)
 
     parts: list[Rows] = [pa.concat_tables(few).to_pandas(types_mapper=pd.ArrowDtype)] if few else []
-    return [*parts, rows_of(run, many, produce, _HELD)] if many else parts
+    return [*parts, rows_of(run, many, produce, _HELD).frame()] if many else parts
 
 
 def _placed(rows: pa.Table, piece: Piece) -> pa.Table:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditlake.lake.declarations import Table
-from creditlake.lake.parquet_files import gathered
+from creditlake.lake.task_rows import TaskRows, gathered
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.checking.keys import Keys, Matches, match
 from creditlake.pipeline.ingest.checking.tally import Tally, scan
@@ -99,7 +99,7 @@ def _answers(
                     yield from table.to_batches()
 
         rows = run.lake.read(keys.table, {"bank_id": list(keys.roles)})
-        return rows.select("bank_id", keys.column).mapInArrow(post, _for_spark(_MESSAGES))  # type: ignore[arg-type]
+        return TaskRows([rows.select("bank_id", keys.column)], post, _MESSAGES).frame()
 
     def matched(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         waiting = defaultdict(list)
@@ -117,7 +117,7 @@ def _answers(
         pieces,
         lambda n, p, content: posted(scan(n, p, content, most_held, with_keys)),
         _MESSAGES,
-    )
+    ).frame()
     if with_keys:
         messages = reduce(lambda a, b: a.union(b), map(from_lake, stored), messages)
         messages = messages.repartition(tasks, "bucket")
@@ -133,7 +133,7 @@ def _by_bank(rows: pa.Table, keys: StoredKeys) -> Iterator[Keys]:
 
 def rows_of(
     run: Run[Settings], pieces: Sequence[Piece], produce: Produce, schema: pa.Schema
-) -> DataFrame:
+) -> TaskRows:
     """What `produce` makes of the pieces. A task opens its file itself, unless only Spark can."""
     spark = run.spark
     remote: defaultdict[str, list[int]] = defaultdict(list)
@@ -157,8 +157,7 @@ def rows_of(
         options = {"__globPaths__": "false", "recursiveFileLookup": "true"}
         reader = spark.read.format("binaryFile").options(**options)
         sources.append(reader.load(list(remote)).select("path", "content"))
-    frames = [source.mapInArrow(work, _for_spark(schema)) for source in sources]  # type: ignore[arg-type]
-    return reduce(lambda a, b: a.union(b), frames)
+    return TaskRows(sources, work, schema)
 
 
 def _packed(numbers: list[int], pieces: Sequence[Piece], count: int) -> list[list[int]]:
@@ -170,9 +169,3 @@ def _packed(numbers: list[int], pieces: Sequence[Piece], count: int) -> list[lis
         tasks[(before + weight // 2) * count // total].append(number)
         before += weight
     return list(tasks.values())
-
-
-def _for_spark(schema: pa.Schema) -> Any:
-    from pyspark.sql.pandas.types import from_arrow_schema
-
-    return from_arrow_schema(schema)

@@ -219,13 +219,15 @@ def _signs(run: Run[Settings], facilities: Load, load: Load) -> Iterator[Measure
     from pyspark.sql import functions as F
 
     others, terms = facilities.terms.other_currencies, load.terms
-    listed = [accepted_rows(run, [facilities])] if others and facilities.files else []
+    listed = [accepted_rows(run, [facilities]).frame()] if others and facilities.files else []
     if others and facilities.stays:
         listed.append(run.lake.read(FACILITIES, {"bank_id": [terms.bank]}))
     signed = sorted({name for tally in load.tallies.values() for name in tally.styles.signed})
     for rows in listed if terms.input.table in (BALANCES, CASHFLOWS, DEFAULTS) else ():
         foreign = rows.where(F.col("currency").isin(*others)).select("facility_id", "currency")
-        sent = foreign.join(accepted_rows(run, [load]).select("facility_id"), "facility_id", "semi")
+        sent = foreign.join(
+            accepted_rows(run, [load]).frame().select("facility_id"), "facility_id", "semi"
+        )
         for name, currency in sent.orderBy("facility_id").limit(1).collect():
             message = (
                 f"amounts of {', '.join(signed)} are marked as {terms.currency}, but some "
@@ -241,7 +243,7 @@ def _orphans(run: Run[Settings], delivery: Delivery, parent: Load) -> Iterator[M
     from pyspark.sql import functions as F
 
     own, name = {"bank_id": [delivery.bank]}, parent.terms.name
-    sent = accepted_rows(run, [parent], with_held=True)
+    sent = accepted_rows(run, [parent], with_held=True).frame()
     before = run.lake.read(parent.terms.input.table, own)
     for child in (load for load in delivery.tables.values() if load.stays):
         for rule in (rule for rule in child.terms.rules_of(Refers) if rule.table == name):

@@ -109,7 +109,7 @@ def _on_table(run: Run[Settings], load: Load) -> Iterator[Result]:
             gate.check_expectation(own.type, own.kwargs)
         except ValueError as error:
             raise refused_expectation(load.terms.where, own, error) from error
-    rows = accepted_rows(run, [load])
+    rows = accepted_rows(run, [load]).frame()
     # Great Expectations knows more expectations in pandas than in Spark.
     is_small = sum(file.weight for file in load.files) <= limits.HEAD_BYTES
     rows = rows.toArrow().to_pandas() if is_small else run.keep(rows)

@@ -211,6 +211,11 @@ class ColumnReader:
         """Text, but with each number and date in one spelling. 00123 and 12E3 stay codes."""
         if self.settings.text or pa.types.is_date(sent.type):
             return text
+        is_plain = self.settings.scale == 1 and not (
+            self.settings.codes or self.settings.date_format
+        )
+        if is_plain and _is_numeric(sent) and not pa.types.is_decimal(sent.type):
+            return text  # which is already that spelling
         candidates = text
         if self.settings.scale == 1:
             kept = pc.match_substring_regex(text, r"^0\d|^\d+[eE]\d+$|^[-+]?\d+$")

@@ -147,7 +147,7 @@ def _files(run: Run[Settings], storage: Storage, bank: str, name: str) -> Opened
             load = Load(source_terms(run.conf, bank, name, columns), False, [], found)
             load.open(storage, list(found))
         _examine(run, storage, load)
-        return run.keep(accepted_rows(run, [load], traced=True).drop("bank_id"))
+        return run.keep(accepted_rows(run, [load], traced=True).frame().drop("bank_id"))
 
     versions = {getattr(entry, "version", None) for entry in found.values()} - {None}
     version = ", ".join(sorted(map(str, versions))) or f"files: {len(found)}"

@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame
 from creditchecks import Refers
 from creditlake.lake.access import Rows
 from creditlake.lake.frames import union_by_name
+from creditlake.lake.task_rows import TaskRows
 from creditlake.pipeline.ingest.checking.checked_rows import accepted_rows
 from creditlake.pipeline.ingest.checking.delivery import (
     Delivery,
@@ -40,7 +41,8 @@ def store_tables(run: Run[Settings], deliveries: Sequence[Delivery]) -> None:
     marked = run.lake.banks(REJECTED_FACILITIES)
     for (name, adds, months), loads in groups.items():
         source, banks = loads[0].terms.input, [load.terms.bank for load in loads]
-        rows = accepted_rows(run, loads)
+        sent = accepted_rows(run, loads)
+        rows: Rows | TaskRows = sent
         where: dict[str, Any] = {"bank_id": banks}
         marks: dict[str, Any] = {"bank_id": banks, "table_name": [name]}
         still_marked: Rows = pd.DataFrame()
@@ -49,7 +51,7 @@ def store_tables(run: Run[Settings], deliveries: Sequence[Delivery]) -> None:
             where[source.period] = _days(months, source.period in source.month_end)
             marks["month"] = sorted(months)
         elif adds:
-            rows = run.keep(rows)
+            rows = run.keep(sent.frame())
             if has_marks:
                 still_marked = _not_resent(
                     run.lake.read(REJECTED_FACILITIES, marks), rows, loads[0]
