@@ -1,11 +1,12 @@
-import gc
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-gc.set_threshold(50_000, 20, 100)  # as the command does: the libraries' objects last
+from creditlake.runtime.imports import collect_seldom
+
+collect_seldom()
 
 settings.register_profile(
     "seeded",

@@ -21,6 +21,7 @@ from creditlake.cli.run import run
 from creditlake.cli.sql import sql
 from creditlake.cli.suites import suites
 from creditlake.errors import CreditlakeError
+from creditlake.runtime.imports import collect_seldom
 
 app = typer.Typer(
     help="Credit-risk figures from banks' monthly histories, in Delta tables.",
@@ -68,9 +69,8 @@ app.command()(jars)
 
 
 def main() -> None:
-    # The libraries make millions of objects that last, and each collection would walk them all.
-    gc.set_threshold(50_000, 20, 100)
-    atexit.register(gc.freeze)  # nor need the last
+    collect_seldom()
+    atexit.register(gc.freeze)  # which spares the last collection
     try:
         app()
     except CreditlakeError as error:

@@ -29,12 +29,12 @@ def run(
     ] = None,
 ) -> None:
     """Run every job in order, in one session of the engine."""
-    from creditlake.pipeline.configuration import load_configuration
-
     jobs = jobs_in_order(only or ())
-    settings = load_configuration(conf, as_of)
-
     with second_process.started() if "ingest" in jobs else nullcontext():
+        from creditlake.pipeline.configuration import load_configuration
+
+        settings = load_configuration(conf, as_of)  # before the slow imports, to fail at once
+
         from creditlake.cli.summary import print_summary
         from creditlake.pipeline.runner import run_jobs
 

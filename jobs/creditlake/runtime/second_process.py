@@ -4,6 +4,7 @@ It loads Great Expectations, which takes seconds, while the first reads the deli
 takes its share of small estimates from the embedded engine, whose tasks share one interpreter.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -14,6 +15,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, TypeVar
+
+from creditlake.runtime.imports import collect_seldom, deferred
 
 _K = TypeVar("_K")
 _T = TypeVar("_T")
@@ -48,12 +51,23 @@ def ask(function: Callable[..., _T], *arguments: Any, wait: bool = True) -> _T:
     """
     if _running and _turn.acquire(blocking=wait):
         try:
-            with suppress(Exception):
-                return _answer(_running[0], function, arguments)
-            _stop()
+            with suppress(_Failed):
+                return _answer(function, arguments)
         finally:
             _turn.release()
     return function(*arguments)
+
+
+def load(module: str) -> threading.Thread:
+    """Have it import a module now, while this process does, and not when work waits for it."""
+
+    def there() -> None:
+        with suppress(_Failed), _turn:
+            if _running:
+                _answer(lambda: import_module(module).__name__, ())
+
+    (thread := threading.Thread(target=there, daemon=True)).start()
+    return thread
 
 
 def shared_out(works: Mapping[_K, Callable[[], _T]]) -> dict[_K, _T]:
@@ -61,10 +75,10 @@ def shared_out(works: Mapping[_K, Callable[[], _T]]) -> dict[_K, _T]:
     left, found = deque(works), {}
 
     def there() -> None:
-        with suppress(Exception), _turn:  # what it leaves undone is done here
+        with suppress(IndexError, _Failed), _turn:  # what it leaves undone is done here
             while _running:
                 key = left.popleft()
-                found[key] = _answer(_running[0], works[key], ())
+                found[key] = _answer(works[key], ())
 
     thread = threading.Thread(target=there, daemon=True)
     thread.start()
@@ -78,12 +92,21 @@ def shared_out(works: Mapping[_K, Callable[[], _T]]) -> dict[_K, _T]:
     return {key: found[key] if key in found else work() for key, work in works.items()}
 
 
-def _answer(process: Any, function: Callable[..., _T], arguments: tuple[Any, ...]) -> _T:
+class _Failed(Exception):
+    """The second process gave no answer, and has been ended."""
+
+
+def _answer(function: Callable[..., _T], arguments: tuple[Any, ...]) -> _T:
     from pyspark import cloudpickle
 
-    process.stdin.write(cloudpickle.dumps((function, arguments)))  # type: ignore[no-untyped-call]
-    process.stdin.flush()
-    return pickle.load(process.stdout)  # type: ignore[no-any-return]
+    try:
+        process: Any = _running[0]
+        process.stdin.write(cloudpickle.dumps((function, arguments)))  # type: ignore[no-untyped-call]
+        process.stdin.flush()
+        return pickle.load(process.stdout)  # type: ignore[no-any-return]
+    except Exception as error:
+        _stop()
+        raise _Failed from error
 
 
 def _stop() -> None:
@@ -92,15 +115,15 @@ def _stop() -> None:
 
 
 def _serve() -> None:
-    import gc
-
     from pyspark import cloudpickle
 
-    gc.set_threshold(50_000, 20, 100)
+    collect_seldom()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed passes for an answer
-    import_module("creditchecks.gate")
-    import_module("creditchecks.documents")
+    # Great Expectations loads these for a few expectations, and they take a third of its time.
+    with deferred("altair", "scipy.stats"):
+        import_module("creditchecks.gate")
+        import_module("creditchecks.documents")
     gc.freeze()
     while True:
         function, arguments = pickle.load(sys.stdin.buffer)

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from functools import partial
+from math import log
 
 import pytest
 
@@ -64,3 +65,38 @@ def test_shared_work_is_all_done_in_order_by_both_and_by_one(second):
         assert [(key, own) for key, (own, _) in found.items()] == [(n, n) for n in range(8)]
         assert {process for _, process in found.values()} == processes
         second.kill()
+
+
+def test_what_it_has_not_loaded_comes_when_an_expectation_needs_it(second):
+    def loaded():
+        import sys
+
+        return sorted({"altair", "great_expectations", "scipy.stats"} & set(sys.modules))
+
+    def divergence():
+        import pandas as pd
+
+        from creditchecks import gate
+
+        even = {"values": ["a", "b"], "weights": [0.5, 0.5]}
+        given = {"column": "x", "partition_object": even, "threshold": 0.1}
+        kind = "expect_column_kl_divergence_to_be_less_than"
+        verdict = gate.judge_table(pd.DataFrame({"x": list("aaab")}), (kind, given))
+        return verdict.evidence[0]["observed_value"]
+
+    assert second_process.ask(loaded) == ["great_expectations"]
+    assert second_process.ask(divergence) == pytest.approx(0.75 * log(1.5) + 0.25 * log(0.5))
+    assert second_process.ask(loaded) == ["great_expectations", "scipy.stats"]
+    second_process.load("altair").join()
+    assert second_process.ask(loaded) == ["altair", "great_expectations", "scipy.stats"]
+
+
+def test_shared_work_that_fails_there_ends_the_process_and_is_done_here(second):
+    def work():
+        time.sleep(0.05)
+        assert os.getpid() == here
+        return 1
+
+    here = os.getpid()
+    assert second_process.shared_out(dict.fromkeys("abc", work)) == dict.fromkeys("abc", 1)
+    assert not second_process.is_running()
