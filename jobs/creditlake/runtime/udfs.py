@@ -8,8 +8,9 @@ from __future__ import annotations
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -32,7 +33,7 @@ ROWS_PER_BUCKET = 250_000
 _SIDE = "_side"
 
 # Where tasks are threads of one process, all buckets arrive at once. They wait as Arrow.
-_IN_PANDAS = threading.Semaphore(os.cpu_count() or 2)
+_AT_WORK = threading.Semaphore(os.cpu_count() or 2)
 
 
 def bucket_count(run: Run[RunSettings], rows: int) -> int:
@@ -66,33 +67,43 @@ def by_bucket(
         for frame in frames
     ]
 
-    def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        yield from _called(kernel, [batch for batch in batches if len(batch)], sides, wanted)
-
-    tagged = (
-        frame.select(*(named(name).alias(at) for at, name in side.items()), F.lit(n).alias(_SIDE))
-        for n, (frame, side) in enumerate(zip(frames, sides, strict=True))
-    )
-    # A fixed number of partitions, or Spark would merge these small but costly ones.
-    return union_by_name(*tagged).repartition(buckets, *keys).mapInArrow(call, output)  # type: ignore[arg-type]
-
-
-def _called(
-    kernel: Callable[..., pd.DataFrame],
-    batches: list[pa.RecordBatch],
-    sides: Sequence[Mapping[str, str]],
-    wanted: pa.Schema,
-) -> list[pa.RecordBatch]:
-    if not batches:
-        return []
-    rows = pa.Table.from_batches(batches)
-    with _IN_PANDAS:
+    def call(rows: pa.Table) -> list[pa.Table]:
         parts = []
         for number, side in enumerate(sides):
             own = rows.select(list(side)).rename_columns(list(side.values()))
             own = own.filter(pc.equal(rows[_SIDE], number)) if len(sides) > 1 else own
             parts.append(as_pandas(own))
-        return list(as_arrow(kernel(*parts), wanted).to_batches(65_536))
+        return [as_arrow(kernel(*parts), wanted)]
+
+    tagged = (
+        frame.select(*(named(name).alias(at) for at, name in side.items()), F.lit(n).alias(_SIDE))
+        for n, (frame, side) in enumerate(zip(frames, sides, strict=True))
+    )
+    return by_bucket_in_arrow(union_by_name(*tagged), keys, call, output, buckets)
+
+
+def by_bucket_in_arrow(
+    rows: DataFrame,
+    keys: Sequence[str],
+    kernel: Callable[[pa.Table], Iterable[pa.Table]],
+    schema: StructType,
+    buckets: int,
+) -> DataFrame:
+    """Apply `kernel` to each bucket that has rows."""
+    call = partial(_called, kernel)
+    # A fixed number of partitions, or Spark would merge these small but costly ones.
+    return rows.repartition(buckets, *keys).mapInArrow(call, schema)
+
+
+def _called(
+    kernel: Callable[[pa.Table], Iterable[pa.Table]], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    if given := [batch for batch in batches if len(batch)]:
+        with _AT_WORK:
+            found = list(kernel(pa.Table.from_batches(given)))
+            given.clear()
+        for table in found:
+            yield from table.to_batches(65_536)
 
 
 def by_row(kernel: Callable[[pd.DataFrame], Any], returns: str, columns: Sequence[str]) -> Column:

@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -47,7 +47,7 @@ def execute(run: Run[Settings]) -> None:
     sectors, estimated = checked_sectors(run, book), estimate_dependence(run, book)
     methods = {}
     for name, model in settings.models.items():
-        with _reporting(run, name, POOLED):
+        with _naming_refusals(name, POOLED):
             methods[name] = method_for(model, estimated.get(name), sectors)
         if model.kind == "monte_carlo":
             _check_scenarios(run, name, model.scenarios)
@@ -92,14 +92,15 @@ def _write_measures(
     totals = []
     # The pool of one bank is that bank again.
     wanted = [(n, bank) for n in methods for bank in books if bank != POOLED or len(books) > 2]
+    # This thread takes them from the back, and so stops at the first that is refused.
     solved = second_process.shared_out(
-        {key: partial(_solved, run.conf, key[0], methods[key[0]], books[key[1]]) for key in wanted}
+        {(n, b): partial(_solved, run.conf, n, b, methods[n], books[b]) for n, b in wanted[::-1]}
     )
     for name in methods:
         for bank, summaries in books.items():
             if (name, bank) in solved:
-                with _reporting(run, name, bank):
-                    rows, total = solved[name, bank].told()
+                rows, total, doubts = solved[name, bank]
+                _pass_on(run, name, bank, doubts)
                 _check_ceiling(run, name, bank, rows[tables.PORTFOLIO_RISK], summaries[CENSUS].loss)
             for table, own in rows.items():
                 found[table].append(own.assign(bank_id=bank, model=name))
@@ -111,27 +112,13 @@ def _write_measures(
     return totals, stack(found[tables.PORTFOLIO_RISK])
 
 
-@dataclass(frozen=True)
-class _Solved:
-    found: tuple[dict[Table, pd.DataFrame], Totals | None] | Exception
-    doubts: list[Warning | str]
-
-    def told(self) -> tuple[dict[Table, pd.DataFrame], Totals | None]:
-        """As if it were solved now."""
-        for doubt in self.doubts:
-            warnings.warn(doubt, stacklevel=1)
-        if isinstance(self.found, Exception):
-            raise self.found
-        return self.found
-
-
-def _solved(conf: Settings, name: str, method: Method, summaries: Summaries) -> _Solved:
-    with warnings.catch_warnings(record=True) as caught:
+def _solved(
+    conf: Settings, name: str, bank: str, method: Method, summaries: Summaries
+) -> tuple[dict[Table, pd.DataFrame], Totals | None, list[Warning | str]]:
+    """`_solve` with its warnings, since this may run in another process."""
+    with _naming_refusals(name, bank), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", core.CoarseGridWarning)
-        try:
-            return _Solved(_solve(conf, name, method, summaries), [w.message for w in caught])
-        except (ValueError, core.AccuracyError) as error:
-            return _Solved(error, [])
+        return *_solve(conf, name, method, summaries), [each.message for each in caught]
 
 
 def _solve(
@@ -176,23 +163,24 @@ def _check_ceiling(
         )
 
 
+def _pass_on(run: Run[Settings], name: str, bank: str, doubts: list[Warning | str]) -> None:
+    coarse = [doubt for doubt in doubts if isinstance(doubt, core.CoarseGridWarning)]
+    if coarse:
+        run.warn("coarse_grid", f"Model {name}: {coarse[0]}", bank)
+    for doubt in doubts:
+        if doubt not in coarse:
+            warnings.warn(doubt, stacklevel=1)
+
+
 @contextmanager
-def _reporting(run: Run[Settings], name: str, bank: str) -> Iterator[None]:
-    """Turn the core's warnings and refusals into the run's, naming the model and the bank."""
+def _naming_refusals(name: str, bank: str) -> Iterator[None]:
+    """Turn the core's refusals into the run's, naming the model and the bank."""
     where = f"portfolio.models.{name}" + ("" if bank == POOLED else f", for {bank}")
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", core.CoarseGridWarning)
-            yield
+        yield
     except ValueError as error:
         raise ConfigurationError(f"{where}: {error}") from error
     except core.AccuracyError as error:
         raise CreditlakeError(
             f"{where}: {error} Meanwhile, the other models run if this one is left out."
         ) from error
-    coarse = [each for each in caught if each.category is core.CoarseGridWarning]
-    if coarse:
-        run.warn("coarse_grid", f"Model {name}: {coarse[0].message}", bank)
-    for each in caught:
-        if each not in coarse:
-            warnings.warn(each.message, stacklevel=1)

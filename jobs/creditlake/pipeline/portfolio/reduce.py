@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from creditlake.lake.declarations import POOLED
+from creditlake.lake.task_rows import gathered
 
 _ROWS_AT_ONCE = 500_000
 _SENT = ["bank_id", "is_shared", "summaries"]
@@ -38,20 +40,21 @@ def reduce_book(
     def merged(parts: Sequence[list[Any]]) -> list[Any]:
         return [reducer.merge(own) for reducer, *own in zip(wanted, *parts, strict=True)]
 
-    def task(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    def task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         groups: dict[tuple[str, bool], list[Any]] = {}
-        for rows in _gathered(batches):
-            for key, own in rows.sort_values("obligor_id").groupby(["bank_id", "is_shared"]):
+        for some in gathered(batches, _ROWS_AT_ONCE):
+            rows = some.sort_by("obligor_id").to_pandas()
+            for key, own in rows.groupby(["bank_id", "is_shared"]):
                 found = [reducer.reduce(own) for reducer in wanted]
                 groups[key] = merged([groups[key], found]) if key in groups else found
-        for key, found in groups.items():
-            yield pd.DataFrame([(*key, pickle.dumps(found))], columns=_SENT)
+        for (bank, is_shared), found in groups.items():
+            yield pa.record_batch([[bank], [is_shared], [pickle.dumps(found)]], names=_SENT)
 
     tasks = min(cores, _MOST_TASKS)
     parts = defaultdict(list)
     # The same obligors meet in the same order each time, so that even the rounding repeats.
     spread = obligors.repartition(tasks, "obligor_id")
-    reduced = spread.mapInPandas(task, "bank_id string, is_shared boolean, summaries binary")  # type: ignore[arg-type]
+    reduced = spread.mapInArrow(task, "bank_id string, is_shared boolean, summaries binary")  # type: ignore[arg-type]
     for bank, is_shared, summaries in sorted(reduced.collect()):
         parts[bank, is_shared].append(pickle.loads(summaries))
     groups = {key: merged(own) for key, own in parts.items()}
@@ -60,15 +63,3 @@ def reduce_book(
     if books:
         books[POOLED] = merged([own for (_, is_shared), own in groups.items() if not is_shared])
     return {bank: dict(zip(wanted, found, strict=True)) for bank, found in books.items()}
-
-
-def _gathered(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Arrow's batches, joined into fewer and larger ones."""
-    held: list[pd.DataFrame] = []
-    for batch in batches:
-        held.append(batch)
-        if sum(map(len, held)) >= _ROWS_AT_ONCE:
-            yield pd.concat(held, ignore_index=True)
-            held = []
-    if held:
-        yield pd.concat(held, ignore_index=True)

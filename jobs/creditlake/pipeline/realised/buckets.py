@@ -1,7 +1,5 @@
 """A kernel that takes several frames and gives several, in Arrow, for a bucket at a time."""
 
-import os
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,12 +13,9 @@ from pyspark.sql.types import StructField, StructType
 from creditlake.lake.frames import union_by_name
 from creditlake.pipeline.realised.settings import Settings
 from creditlake.runtime.run import Run
-from creditlake.runtime.udfs import as_arrow
+from creditlake.runtime.udfs import as_arrow, by_bucket_in_arrow
 
 _PART = "_part"
-
-# Where tasks are threads of one process, all buckets arrive at once.
-_AT_WORK = threading.Semaphore(os.cpu_count() or 2)
 
 
 def tagged(*already: DataFrame, **frames: DataFrame | None) -> DataFrame:
@@ -51,31 +46,16 @@ def in_buckets(
     output: Any = StructType([StructField(*item) for item in types.items()]).add(_PART, "string")
     wide, names = to_arrow_schema(output), {name: own.names for name, own in parsed.items()}
 
-    def call(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        if given := [batch for batch in batches if len(batch)]:
-            yield from _called(kernel, given, names, wide)
-
-    # A fixed number of partitions, or Spark would merge these small but costly ones.
-    found = run.keep(rows.repartition(buckets, *keys).mapInArrow(call, output))  # type: ignore[arg-type]
-    return {name: found.where(F.col(_PART) == name).select(*own) for name, own in names.items()}
-
-
-def _called(
-    kernel: Callable[[pa.Table], Mapping[str, Any]],
-    batches: list[pa.RecordBatch],
-    names: Mapping[str, list[str]],
-    wide: pa.Schema,
-) -> list[pa.RecordBatch]:
-    with _AT_WORK:
-        found = []
-        for name, rows in kernel(pa.Table.from_batches(batches)).items():
-            if count := len(rows):
+    def call(given: pa.Table) -> Iterator[pa.Table]:
+        for name, found in kernel(given).items():
+            if count := len(found):
                 own = pa.schema(map(wide.field, names[name]))
-                is_arrow = isinstance(rows, pa.Table)
-                rows = rows.select(own.names).cast(own) if is_arrow else as_arrow(rows, own)
-                filled = dict(zip(own.names, rows.columns, strict=True))
+                is_arrow = isinstance(found, pa.Table)
+                found = found.select(own.names).cast(own) if is_arrow else as_arrow(found, own)
+                filled = dict(zip(own.names, found.columns, strict=True))
                 filled[_PART] = pa.repeat(name, count)
                 columns = [filled.get(f.name) or pa.nulls(count, f.type) for f in wide]
-                found += pa.table(columns, schema=wide).to_batches(65_536)
-        batches.clear()
-        return found
+                yield pa.table(columns, schema=wide)
+
+    kept = run.keep(by_bucket_in_arrow(rows, keys, call, output, buckets))
+    return {name: kept.where(F.col(_PART) == name).select(*own) for name, own in names.items()}

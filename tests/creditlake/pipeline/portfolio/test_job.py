@@ -293,9 +293,10 @@ def test_a_wrong_matrix_is_refused_before_anything_is_written(
 
 
 def test_a_failed_self_check_names_the_model_the_bank_and_a_remedy(conf, folder, monkeypatch):
-    outcomes = _loss._outcomes
+    outcomes, states = _loss._outcomes, set()
 
     def leaking(loss, q):
+        states.add(len(q))
         losses, chances = outcomes(loss, q)
         return losses, 0.999 * chances
 
@@ -304,6 +305,7 @@ def test_a_failed_self_check_names_the_model_the_bank_and_a_remedy(conf, folder,
     with pytest.raises(CreditlakeError, match=message) as caught:
         run_jobs(configure(folder, ["beta"]), ["portfolio"])
     assert caught.value.exit_status == 1
+    assert states == {1}  # no copula was solved before the first model's refusal was told
 
 
 def test_a_rerun_replaces_its_rows_and_empties_what_is_no_longer_asked_for(conf, folder):
