@@ -29,6 +29,15 @@ def find_java() -> str:
 def java_options() -> str:
     # Left small, the space for classes costs a full collection each time it grows.
     options = ["-XX:+UseParallelGC", "-XX:MetaspaceSize=512m"]
+    # The best compiler would spend a third of a run on Spark's planner. Only code that works row by
+    # row gets past these counts.
+    counts = {
+        "Invocation": 200_000,
+        "MinInvocation": 50_000,
+        "Compile": 400_000,
+        "BackEdge": 200_000,
+    }
+    options += [f"-XX:Tier4{name}Threshold={count}" for name, count in counts.items()]
     if sys.platform == "linux":
         options.append("-XX:+UseTransparentHugePages")
     return " ".join(options)

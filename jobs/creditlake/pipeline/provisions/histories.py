@@ -25,24 +25,30 @@ def months_between(late: Column, early: Column) -> Column:
 def read_histories(run: Run[Settings], with_ratings: bool) -> DataFrame:
     """A row a facility, from the job's one pass over `balances`."""
     staging, date, status = run.conf.provisioning.staging, F.col("date"), F.col("status")
-    rated_on = F.when(F.isnotnull("rating"), date)
     facts = {
-        "first_month": F.min(date),
-        "last_month": F.max(date),
-        "closed_on": F.min(F.when(status == "closed", date)),
-        "written_off_on": F.min(F.when(status == "written_off", date)),
+        "first_month": (F.min, date),
+        "last_month": (F.max, date),
+        "closed_on": (F.min, F.when(status == "closed", date)),
+        "written_off_on": (F.min, F.when(status == "written_off", date)),
     }
-    unread = {"rated_on": "date", "first_rating": "string", "triggered_on": "date"}
-    if with_ratings:
-        facts |= {"rated_on": F.min(rated_on), "first_rating": F.min_by("rating", rated_on)}
     if staging.probation_months:
         triggers = F.col("days_past_due") > staging.days_past_due
         for name in staging.statuses:
             triggers |= status == name
-        facts["triggered_on"] = F.max(F.when(triggers, date))
-    rows = run.read(BALANCES).where(date <= F.lit(run.last_month_end)).groupBy(*FACILITY)
-    found = rows.agg(*(fact.alias(name) for name, fact in facts.items()))
-    nulls = {name: F.lit(None).cast(kind) for name, kind in unread.items() if name not in facts}
+        facts["triggered_on"] = F.max, F.when(triggers, date)
+    rows = run.read(BALANCES).where(date <= F.lit(run.last_month_end))
+    # By rating first: Apache Spark would sort the whole panel to pick a text from each group.
+    grouped = rows.groupBy(*FACILITY, *["rating"] * with_ratings)
+    found = grouped.agg(*(end(day).alias(name) for name, (end, day) in facts.items()))
+    if with_ratings:
+        rated_on = F.when(F.isnotnull("rating"), F.col("first_month"))
+        found = found.groupBy(*FACILITY).agg(
+            *(end(name).alias(name) for name, (end, _) in facts.items()),
+            F.min(rated_on).alias("rated_on"),
+            F.min_by("rating", rated_on).alias("first_rating"),
+        )
+    unread = {"rated_on": "date", "first_rating": "string", "triggered_on": "date"}
+    nulls = {n: F.lit(None).cast(kind) for n, kind in unread.items() if n not in found.columns}
     return run.keep(found.withColumns(nulls) if nulls else found)
 
 
