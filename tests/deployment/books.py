@@ -25,8 +25,11 @@ CREDITLAKE = [sys.executable, "-m", "creditlake"]
 PATIENCE = 1500
 """Seconds. Only a hang should ever use them up."""
 
-# These runs are too short to repay the JVM's better compiler.
-QUICK_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+# These runs are too short to repay the JVM's better compiler, or its checking of Spark's classes.
+QUICK_JVM = (
+    "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m "
+    "-XX:MetaspaceSize=256m -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+)
 FEW_ROWS = {
     "spark.buffer.pageSize": "2m",
     "spark.sql.adaptive.enabled": "false",

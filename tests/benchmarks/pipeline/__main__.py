@@ -5,7 +5,7 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 from tests.benchmarks.pipeline import books
 from tests.benchmarks.pipeline.measure import measure
@@ -40,11 +40,6 @@ def whole(folder, form):
     return run(folder, f"run from {form}", form=form)
 
 
-@cache
-def tenth(folder):
-    return run(folder, "a tenth", banks=_TENTH)
-
-
 def demo(folder):
     """The median of three turns, since these are short enough for noise to decide."""
     turns = [
@@ -77,12 +72,11 @@ def csv(folder):
 
 
 def apache(folder):
-    ours = run(folder, "on Apache Spark", spark={"engine": "apache"})
-    report(
-        "A whole run on Apache Spark / its copy",
-        ours.seconds / copy(folder, "parquet").seconds,
-        2.5,
-    )
+    """Between two copies, since the machine's speed can change within the minutes that it takes."""
+    before = baseline("copy before", "copy", book(folder), "parquet", folder / "before").seconds
+    ours = run(folder, "on Apache Spark", spark={"engine": "apache"}).seconds
+    after = baseline("copy after", "copy", folder, "parquet", folder / "after").seconds
+    report("A whole run on Apache Spark / its copy", ours / fmean([before, after]), 2.5)
 
 
 def delta(folder):
@@ -94,9 +88,14 @@ def delta(folder):
 
 
 def month(folder):
-    (full, more), (_, later) = (next_month(book(folder), times) for times in (1, 2))
-    report("The next month / the whole run of 60 months", more.seconds / full.seconds, 0.3)
-    report("The next month after 120 months / after 60", later.seconds / more.seconds, 1.3)
+    """The median of three turns too, since noise can hide all that the longer history adds."""
+    turns = [
+        [run.seconds for times in (1, 2) for run in next_month(book(folder), times)]
+        for _ in range(3)
+    ]
+    full, more, _, later = map(median, zip(*turns, strict=True))
+    report("The next month / the whole run of 60 months", more / full, 0.3)
+    report("The next month after 120 months / after 60", later / more, 1.3)
 
 
 def banks(folder):
@@ -105,8 +104,11 @@ def banks(folder):
 
 
 def giant(folder):
-    skewed = run(folder, "giant obligor", banks=_TENTH, facilities="giant")
-    ratio = skewed.seconds / tenth(folder).seconds
+    """Such an obligor is always in default, so its workouts never end and give no LGD."""
+    assumed = {name: {"lgd": 0.4} for name in ("consumer", "credit_line", "mortgage")}
+    own = {"banks": _TENTH, "assumptions": assumed}
+    skewed = run(folder, "giant obligor", facilities="giant", **own)
+    ratio = skewed.seconds / run(folder, "a tenth", **own).seconds
     print(f"With one obligor of 10,000 facilities / without: {ratio:.2f}", flush=True)
 
 

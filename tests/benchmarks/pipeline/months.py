@@ -1,5 +1,7 @@
 """The next month after a history of 60 months, and after one of 120."""
 
+import shutil
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,8 +16,10 @@ def next_month(book, times):
     """A whole run on `times` × 60 months of the book, and then the run that adds its last month."""
     name = f"{times * MONTHS} months"
     folder = book / name
-    for file in sorted(book.glob("parquet/facilities/*.parquet")):
-        _write_part(book / "parquet", folder / "parquet", file.stem, times)
+    if not folder.exists():
+        for file in sorted(book.glob("parquet/facilities/*.parquet")):
+            _write_part(book / "parquet", folder / "parquet", file.stem, times)
+    shutil.rmtree(folder / "run", ignore_errors=True)
     conf = books.configure(folder, "run", banks={"one": "???"}, mode="add")
     whole = measure(name, "creditlake", "run", conf, "--as-of", books.MONTHS[-2].date())
     for file in folder.glob("parquet/facilities/*.parquet"):  # sent whole again, as banks do
