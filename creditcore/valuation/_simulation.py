@@ -79,7 +79,7 @@ class _Simulation:
         gains, stopped_at = np.zeros(len(stop)), self.weights @ self.states[last]
         assured = 0.0  # the best that prepaying later is sure to gain
         for date in range(last, -1, -1):
-            by_default = self._default_gain(np.array([date]), self.states[date])
+            by_default = self._default_gain(date, self.states[date])
             by_prepaying = dates.prepayment_gain[date]
             gain, index = np.maximum(by_default, by_prepaying), self.weights @ self.states[date]
             acts = np.flatnonzero(gain > assured + dates.least_gain)
@@ -147,28 +147,25 @@ class _Simulation:
     def _net(self, proceeds: Floats) -> Floats:
         return np.asarray(np.maximum(proceeds - self.senior, 0).sum(axis=0))
 
-    def _default_gain(self, date: Ints, state: Floats) -> Floats:
-        """As the borrower expects it: the sale by the closed form, on the pooled assets.
-
-        `date` holds one for all the states, or one each.
-        """
+    def _default_gain(self, date: int, state: Floats) -> Floats:
+        """As the borrower expects it: the sale by the closed form, on the pooled assets."""
         dates, delay = self.dates, self.loan.enforcement.years
-        if not (allowed := dates.may_default[date]).any():
+        if not dates.may_default[date]:
             return np.zeros(state.shape[1])
-        net = self._net(self.forwards.take(date, axis=1) * state)
+        net = self._net(self.forwards[:, [date]] * state)
         short = np.maximum(dates.claim[date] - net, 0)
         if delay:
-            forwards = self.sale_forwards.take(date, axis=1) * state
+            forwards = self.sale_forwards[:, [date]] * state
             total = np.maximum(forwards.sum(axis=0), 1e-100)
-            risks = forwards / total * self.paths.volatilities(state, dates.years[date] + delay / 2)
+            midway = dates.years[[date]] + delay / 2
+            risks = forwards / total * self.paths.volatilities(state, midway)
             variance = np.maximum((risks * (self.paths.correlation @ risks)).sum(axis=0), 0)
             # Claims on one asset cannot reach another.
             senior = (
                 np.minimum(self.senior, forwards).sum(axis=0) if len(state) > 1 else self.senior[0]
             )
             short = shortfall(total, dates.claim[date], senior, np.sqrt(variance * delay))
-        gain = dates.default_gain(date, net, short)
-        return gain if allowed.all() else gain * allowed
+        return dates.default_gain(date, net, short)
 
     def _waiting(self, date: int, paths: Ints, gains: Floats, luck: Floats) -> Floats:
         """What each of `paths` expects to gain by waiting, by regression on those that learn.
