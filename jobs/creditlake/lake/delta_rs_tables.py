@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -19,7 +19,7 @@ from deltalake.transaction import AddAction, RemoveAction, create_table_with_add
 
 from creditlake.engines.file_systems import local_path
 from creditlake.engines.interface import Engine
-from creditlake.errors import CreditlakeError
+from creditlake.errors import ConfigurationError, CreditlakeError
 from creditlake.lake.declarations import Table
 from creditlake.lake.frames import as_declared, named, no_rows
 from creditlake.lake.parquet_files import write_files
@@ -167,6 +167,8 @@ class DeltaRsTables(SparkTables):
         if not isinstance(rows, TaskRows):
             rows = as_declared(table, rows)
             rows = in_tasks(rows, table.arrow_schema(*rows.columns))
+        if delta is not None:
+            _check_added_rules(table, delta.metadata().configuration, rows)
         files = write_files(rows, self._place(table), table.partition_by)
         declared = Schema.from_arrow(table.arrow_schema(*rows.schema.names))
         if delta is None:
@@ -209,6 +211,22 @@ class DeltaRsTables(SparkTables):
             if (log := next(logs, None)) is not None:
                 self._engine.require_sight_of(log.as_posix())
                 self._is_seen = True
+
+
+def _check_added_rules(table: Table, settings: Mapping[str, str], rows: TaskRows) -> None:
+    """What another tool has asked of a table's writers, and a commit of plain files would skip."""
+    if settings.get("delta.columnMapping.mode", "none") != "none":
+        raise ConfigurationError(
+            f"The table {table.name} has been given column mapping, which the embedded engine "
+            "cannot write. Set spark.engine to apache."
+        )
+    for key, rule in settings.items():
+        name = key.removeprefix("delta.constraints.")
+        if name != key and rows.frame().where(f"NOT coalesce({rule}, FALSE)").limit(1).collect():
+            raise ConfigurationError(
+                f"Rows for the table {table.name} break its constraint {name}, {rule}, and none "
+                "was written. Mend their source, or drop the constraint."
+            )
 
 
 def _created_with(table: Table) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class TaskRows:
 
 def in_tasks(rows: DataFrame, schema: pa.Schema) -> TaskRows:
     """An engine's rows as they are."""
-    return TaskRows([rows], iter, schema)
+    return TaskRows([rows], lambda batches: batches, schema)
 
 
 def gathered(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:

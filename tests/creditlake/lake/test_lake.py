@@ -6,10 +6,11 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 import pytest
-from deltalake import DeltaTable, TableFeatures
+from deltalake import DeltaTable, TableFeatures, write_deltalake
 from pyspark.sql import functions as F
 
-from creditlake.lake.access import Lake
+from creditlake.errors import ConfigurationError
+from creditlake.lake.access import Lake, _as_arrow
 from creditlake.lake.declarations import Column, Table
 from creditlake.lake.spark_tables import PROPERTIES, SparkTables
 
@@ -105,6 +106,29 @@ def test_a_table_in_which_another_tool_allows_deletion_vectors_is_still_replaced
     again = dated(engine, "base", 5)[1].withColumn("amount", F.lit(-5.0))
     lake.replace(NOTES, again, {**own("base"), "due": [dt.date(2024, 1, 5)]})
     assert sorted(lake.fetch(NOTES, {})["amount"]) == [-5, 4]
+
+
+def test_a_constraint_that_another_tool_has_added_is_kept(engine, tmp_path):
+    lake, fifth = Lake(str(tmp_path), engine), {**own("base"), "due": [dt.date(2024, 1, 5)]}
+    lake.append(NOTES, dated(engine, "base", 4, 5)[1])
+    DeltaTable(tmp_path / "notes").alter.add_constraint({"in_credit": "amount > 0"})
+    again = dated(engine, "base", 5)[1]
+    lake.replace(NOTES, again.withColumn("amount", F.lit(6.0)), fifth)
+    with pytest.raises(Exception, match="constraint in_credit"):
+        lake.replace(NOTES, again.withColumn("amount", F.lit(-5.0)), fifth)
+    assert sorted(lake.fetch(NOTES, {})["amount"]) == [4, 6]
+
+
+def test_a_table_with_column_mapping_is_written_or_refused_with_the_remedy(engine, tmp_path):
+    lake, (small, large) = Lake(str(tmp_path), engine), dated(engine, "base", 4)
+    mapped = {"delta.columnMapping.mode": "name"}
+    write_deltalake(tmp_path / "notes", _as_arrow(NOTES, small), configuration=mapped)
+    if engine.writes_delta:
+        lake.append(NOTES, large)
+        assert [row.amount for row in lake.read(NOTES, {}).collect()] == [4, 4]
+    else:
+        with pytest.raises(ConfigurationError, match=r"column mapping.*spark\.engine to apache"):
+            lake.append(NOTES, large)
 
 
 def test_the_engine_reads_a_past_version(lake):
