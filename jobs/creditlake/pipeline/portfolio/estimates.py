@@ -36,6 +36,7 @@ def estimate_dependence(run: Run[Settings], book: DataFrame) -> dict[str, core.D
                 ) from error
         elif isinstance(model, Gaussian) and model.correlation is None:
             found = default_correlation(run, book)
+            _warn_if_far_below_basel(run, name, found, book)
         else:
             continue
         if found["source"] == "history":
@@ -73,6 +74,21 @@ def _warn_of_doubts(run: Run[Settings], subject: str, fit: dict[str, Any]) -> No
             "short_history",
             f"{subject} rests on {fit['years']} years, and could be from {fit['lower']:.3g} to "
             f"{fit['upper']:.3g}. Try the upper end as well.",
+        )
+
+
+def _warn_if_far_below_basel(
+    run: Run[Settings], name: str, found: dict[str, Any], book: DataFrame
+) -> None:
+    """Nobody chose the fit: it replaces Basel's figure in the month that the history allows."""
+    if found["source"] != "history" or found["years"] >= _ENOUGH_YEARS:
+        return
+    if found["upper"] < (basel := _basel_correlation(run, book)):
+        run.warn(
+            "below_basel",
+            f"Model {name}: the correlation of {found['value']:.3g} from {found['years']} years "
+            f"takes the place of Basel's {basel:.3g}, which a shorter history gets, and so VaR is "
+            f"lower. If those years had no recession, set portfolio.models.{name}.correlation.",
         )
 
 
