@@ -23,7 +23,6 @@ from creditlake.pipeline.configuration import Configuration
 from creditlake.pipeline.jobs import NEEDS, jobs_in_order, part_of
 from creditlake.pipeline.lake_tables import all_tables
 from creditlake.pipeline.publishing import pins_while_unpublished, publish
-from creditlake.runtime import second_process
 from creditlake.runtime.progress import to_stderr
 from creditlake.runtime.run import NothingToDo, Run
 from creditlake.runtime.tables import JOB_STATUS, PUBLISHED, RUNS, WARNINGS
@@ -59,9 +58,6 @@ def run_jobs(
         )
         with _published_after(lake, conf, say):
             for job in jobs:
-                if job == "realised" and lake.engine.name == "embedded":
-                    # The first estimates that it shares are this job's, and need SciPy.
-                    second_process.load(f"{__package__}.realised.job")
                 run = Run(conf, run_id, lake, say, frames=frames or {})
                 try:
                     _check_earlier_jobs(job, run)

@@ -58,16 +58,18 @@ def ask(function: Callable[..., _T], *arguments: Any, wait: bool = True) -> _T:
     return function(*arguments)
 
 
-def load(module: str) -> threading.Thread:
-    """Have it import a module now, while this process does, and not when work waits for it."""
+def load(module: str) -> None:
+    """If it is idle, have it import a module now, and not when work waits for it."""
 
     def there() -> None:
-        with suppress(_Failed), _turn:
-            if _running:
+        try:
+            with suppress(_Failed):
                 _answer(lambda: import_module(module).__name__, ())
+        finally:
+            _turn.release()
 
-    (thread := threading.Thread(target=there, daemon=True)).start()
-    return thread
+    if _running and _turn.acquire(blocking=False):
+        threading.Thread(target=there, daemon=True).start()
 
 
 def shared_out(works: Mapping[_K, Callable[[], _T]]) -> dict[_K, _T]:

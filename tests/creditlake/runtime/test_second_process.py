@@ -87,7 +87,7 @@ def test_what_it_has_not_loaded_comes_when_an_expectation_needs_it(second):
     assert second_process.ask(loaded) == ["great_expectations"]
     assert second_process.ask(divergence) == pytest.approx(0.75 * log(1.5) + 0.25 * log(0.5))
     assert second_process.ask(loaded) == ["great_expectations", "scipy.stats"]
-    second_process.load("altair").join()
+    second_process.load("altair")
     assert second_process.ask(loaded) == ["altair", "great_expectations", "scipy.stats"]
 
 

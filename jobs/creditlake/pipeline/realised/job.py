@@ -7,6 +7,7 @@ from creditlake.pipeline.realised.digest import read_digest
 from creditlake.pipeline.realised.rolls import write_counts
 from creditlake.pipeline.realised.settings import Settings
 from creditlake.pipeline.realised.tables.defaults import DEFAULT_COUNTS, LIVE_BOOK, ROLL_COUNTS
+from creditlake.runtime import second_process
 from creditlake.runtime.run import NothingToDo, Run
 
 OUTPUTS = (*episodes.OUTPUTS, DEFAULT_COUNTS, ROLL_COUNTS, LIVE_BOOK)
@@ -15,6 +16,7 @@ OUTPUTS = (*episodes.OUTPUTS, DEFAULT_COUNTS, ROLL_COUNTS, LIVE_BOOK)
 def execute(run: Run[Settings]) -> None:
     if not (run.has(BALANCES) or run.has(DEFAULTS)):
         raise NothingToDo("no bank has sent balances or defaults")
+    second_process.load(__name__)  # it shares the last step's estimates, which need SciPy
     digest = read_digest(run)
     book = read_book(run, digest)
     looked_up = None

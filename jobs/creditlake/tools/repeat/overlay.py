@@ -1,5 +1,7 @@
 """The lake that a repeated job sees."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
@@ -35,7 +37,7 @@ class Overlay(Lake):
         self._pins = {name: job.read.get(name) for name in self._pins}
         return self._pins
 
-    def replace(self, table: Table, rows: "Rows | TaskRows", where: Selection) -> None:
+    def replace(self, table: Table, rows: Rows | TaskRows, where: Selection) -> None:
         self.own.replace(table, rows, where)
         if table in self._outputs:
             self._pins.pop(table.name, None)
@@ -46,7 +48,7 @@ class Overlay(Lake):
     def version(self, table: Table) -> int | None:
         return self.home(table).version(table)
 
-    def read(self, table: Table, where: Selection, version: int | None = None) -> "DataFrame":
+    def read(self, table: Table, where: Selection, version: int | None = None) -> DataFrame:
         return self.home(table).read(table, where, version)
 
     def fetch(self, table: Table, where: Selection, version: int | None = None) -> pd.DataFrame:
