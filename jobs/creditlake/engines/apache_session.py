@@ -148,6 +148,11 @@ def _local_settings() -> dict[str, str]:
         # Isolation gives each query a class loader of its own, which defeats the compile cache.
         "spark.sql.artifact.isolation.enabled": "false",
         "spark.sql.codegen.cache.maxEntries": "2000",
+        # Joins of a row a facility are quicker by hash, on the partitions that they already have.
+        "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64m",
+        "spark.sql.requireAllClusterKeysForCoPartition": "false",
+        "spark.sql.constraintPropagation.enabled": "false",  # it only lengthens the planning
+        "spark.buffer.pageSize": "4m",  # or each small sum clears 64 MB
         "spark.sql.ui.explainMode": "simple",
         # Noting where each column was built costs several calls to the JVM, and imports IPython.
         "spark.python.sql.dataFrameDebugging.enabled": "false",
