@@ -11,7 +11,7 @@ from creditlake.engines.file_systems import S3FileSystem
 from creditlake.pipeline.ingest import limits
 from creditlake.pipeline.ingest.reshaping import database
 from tests.commands import creditlake
-from tests.deliveries import Ingested
+from tests.deliveries import FACILITIES, HEADER, Ingested, deliver, month
 from tests.deployment import servers
 from tests.deployment.books import (
     CREDITLAKE,
@@ -151,6 +151,18 @@ def test_two_runs_at_once_on_s3_take_turns_and_give_the_same_results(
     assert_holds_no(servers.SECRET, tmp_path / "lake", said)
     counted = creditlake("sql", conf, "SELECT count(*) AS n FROM episodes", "--format", "csv")
     assert counted.out.split() == ["n", str(len(read_table(local_lake, "episodes")))]
+
+
+def test_a_month_is_restated_on_s3(bucket, tmp_path):
+    settings = {"lake": "s3://bank/restated", "spark": {"engine": "embedded"}}
+    for balances in (month(1) + month(2) + month(3), month(2, drawn=7) + month(4)):
+        deliver(
+            tmp_path, "alpha", {"facilities.csv": FACILITIES, "balances.csv": HEADER + balances}
+        )
+        result = Ingested(tmp_path, {"alpha": {"mode": "add"}}, **settings)
+        assert result.error is None
+    rows = result.table("balances")
+    assert rows.groupby("date")["drawn"].agg(list).tolist() == [[n] * 3 for n in (100, 7, 100, 100)]
 
 
 def test_a_large_object_is_read_in_parts(bucket, local_lake, tmp_path, monkeypatch):
