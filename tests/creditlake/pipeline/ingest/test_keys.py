@@ -59,7 +59,7 @@ def test_repeats_strangers_and_gaps_are_those_of_a_loop(tmp_path, seed, buckets)
         held += tally.held
         for bucket, keys in (part for sent in found for part in sent.in_buckets(buckets)):
             posted[bucket].append(keys.unpacked())
-    matches = [match(keys, terms) for keys in posted]
+    matches = [match(keys, terms, {}) for keys in posted]
 
     def lines(reason):
         faults = (fault for found in matches for fault in found.faults)

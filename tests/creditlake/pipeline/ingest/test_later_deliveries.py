@@ -43,6 +43,16 @@ STORIES = {
         {"balances.csv": BAD_FEBRUARY + month(1)},
         {"balances.csv": HEADER + month(2, 5)},
     ),
+    "late month": (
+        ADD,
+        {"balances.csv": HEADER + month(1) + month(2) + month(3)},
+        {"balances.csv": HEADER + month(1, 5) + month(4)},
+    ),
+    "late gap": (
+        ADD,
+        {"balances.csv": HEADER + month(1) + month(2) + month(3, 1, ["001", "003"])},
+        {"balances.csv": HEADER + month(1, 5) + month(3, 5, ["001", "003"]) + month(4)},
+    ),
     "second half": (ADD, {"cashflows/a.csv": flows("01-02")}, {"cashflows/b.csv": flows("01-20")}),
     "late row": (
         ADD,
@@ -147,6 +157,12 @@ def test_a_month_sent_again_replaces_that_month(result):
     assert (
         "3 rows replace the 2 stored for 2024-02" in result.warnings("restated")["month_restated"]
     )
+
+
+def test_the_stored_months_between_a_correction_and_a_new_month_are_no_gap(result):
+    assert months(result, "late month") == [("01", 5), ("02", 100), ("03", 100), ("04", 100)]
+    assert "missing_month" not in result.warnings("late month")
+    assert "1 facility skips a month, such as 002." in result.warnings("late gap")["missing_month"]
 
 
 def test_part_of_a_month_never_takes_the_place_of_the_whole(result):

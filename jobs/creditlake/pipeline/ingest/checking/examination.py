@@ -41,11 +41,13 @@ def examine(run: Run[Settings], storage: Storage, deliveries: Sequence[Delivery]
     most = piece_weight(run, sum(file.weight for load in loads for file in load.files))
     pieces = {load: [p for file in load.files for p in pieces_of(file, most)] for load in loads}
     most_held = limits.DRIVER_HELD_ROWS // sum(map(len, pieces.values()))
+    days = {(ld.terms.bank, ld.terms.name): [*ld.stored_days] for ld in loads if ld.adds}
     pending = list(deliveries)
     outdated: dict[Piece, Load] = {}
     while pending:
         reading = [(load, p) for d in pending for load in d.loads for p in pieces[load]]
-        tallies, matches = survey(run, [p for _, p in reading], _stored_keys(pending), most_held)
+        keys = _stored_keys(pending)
+        tallies, matches = survey(run, [p for _, p in reading], keys, days, most_held)
         for load, _ in reading:
             load.tallies = {}
         for (load, piece), tally in zip(reading, tallies, strict=True):
@@ -65,7 +67,7 @@ def examine(run: Run[Settings], storage: Storage, deliveries: Sequence[Delivery]
                     outdated |= stale
         pending = again
     if outdated:
-        tallies, _ = survey(run, list(outdated), None, most_held)
+        tallies, _ = survey(run, list(outdated), None, {}, most_held)
         for (piece, load), tally in zip(outdated.items(), tallies, strict=True):
             load.tallies[piece] = tally
             with for_bank(run, load.terms.bank):

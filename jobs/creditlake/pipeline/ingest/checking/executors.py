@@ -16,10 +16,9 @@ import pyarrow.compute as pc
 from creditlake.lake.declarations import Table
 from creditlake.lake.task_rows import TaskRows, gathered
 from creditlake.pipeline.ingest import limits
-from creditlake.pipeline.ingest.checking.keys import Keys, Matches, match
+from creditlake.pipeline.ingest.checking.keys import Keys, Matches, StoredDays, match
 from creditlake.pipeline.ingest.checking.tally import Tally, scan
 from creditlake.pipeline.ingest.parsing.pieces import Piece
-from creditlake.pipeline.ingest.terms import Terms
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -63,12 +62,12 @@ def survey(
     run: Run[Settings],
     pieces: Sequence[Piece],
     stored: Sequence[StoredKeys] | None,
+    stored_days: StoredDays,
     most_held: int,
 ) -> tuple[list[Tally], list[Matches]]:
     """Tally the pieces of any tables and banks in one job, and match keys if `stored` is given."""
-    terms_of = {(p.file.terms.bank, p.file.terms.name): p.file.terms for p in pieces}
     with_keys, stored = stored is not None, stored or ()
-    answers = _answers(run, pieces, stored, terms_of, most_held, with_keys)
+    answers = _answers(run, pieces, stored, stored_days, most_held, with_keys)
     tallies = sorted((a for a in answers if isinstance(a, Tally)), key=lambda tally: tally.piece)
     return tallies, [answer for answer in answers if isinstance(answer, Matches)]
 
@@ -77,10 +76,11 @@ def _answers(
     run: Run[Settings],
     pieces: Sequence[Piece],
     stored: Sequence[StoredKeys],
-    terms_of: Mapping[tuple[str, str], Terms],
+    stored_days: StoredDays,
     most_held: int,
     with_keys: bool,
 ) -> list[Any]:
+    terms_of = {(p.file.terms.bank, p.file.terms.name): p.file.terms for p in pieces}
     weight = sum(piece.weight for piece in pieces) + sum(keys.weight for keys in stored)
     # Buckets go to tasks by their hash, which shares them out evenly only if they are many.
     buckets = max(math.ceil(weight / limits.BUCKET_BYTES), run.cores * _BUCKETS_A_CORE)
@@ -109,7 +109,7 @@ def _answers(
         answers = waiting.pop(_TALLIES, [])
         while waiting:  # one bucket at a time, so that the others stay compressed
             keys = (pickle.loads(packed).unpacked() for packed in waiting.popitem()[1])
-            answers.append(pickle.dumps(match(keys, terms_of)))
+            answers.append(pickle.dumps(match(keys, terms_of, stored_days)))
         yield pa.record_batch([pa.array(answers, pa.binary())], ["message"])
 
     messages = rows_of(

@@ -5,8 +5,9 @@ Only key columns travel, compressed, in buckets that hold every row of a value.
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,6 +23,9 @@ from creditlake.pipeline.ingest.terms import Terms
 
 STORED, FORMER = -1, -2
 """In place of a piece: keys in the lake that will stay, and that the delivery will replace."""
+
+StoredDays = Mapping[tuple[str, str], Sequence[dt.date]]
+"""By bank and table: the dates of the stored rows that a delivery is added to."""
 
 _EXAMPLES = 3
 _PAYMENT = "_payment"  # a hash of the date and the amount
@@ -104,7 +108,9 @@ class Matches:
     """The tables whose delivery lacks a key that the lake holds."""
 
 
-def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> Matches:
+def match(
+    bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms], stored_days: StoredDays
+) -> Matches:
     """`terms_of` lists a table after those that it refers to."""
     parts: defaultdict[tuple[str, str, str], list[Keys]] = defaultdict(list)
     for keys in bucket:
@@ -138,7 +144,8 @@ def match(bucket: Iterable[Keys], terms_of: Mapping[tuple[str, str], Terms]) -> 
                     pa.chunked_array([sent.distinct.take(sent.codes[accepted])])
                 )
             if terms.input.is_panel and column == terms.input.table.key[0]:
-                matches.gaps[bank, table] = sent.gaps(str(terms.input.period))
+                stored = stored_days.get((bank, table), ())
+                matches.gaps[bank, table] = sent.gaps(str(terms.input.period), stored)
             if _PAYMENT in sent.rows.column_names and column == terms.input.table.names[1]:
                 matches.echoes[bank, table] = sent.echoes()
     return matches
@@ -172,12 +179,16 @@ class _Sent:
         twice = ordered[1:][ordered[1:] == ordered[:-1]]
         return np.isin(keys, twice) & applies
 
-    def gaps(self, period: str) -> tuple[int, list[str]]:
+    def gaps(self, period: str, stored: Sequence[dt.date]) -> tuple[int, list[str]]:
         codes, days = _numbered(self.rows[period])
         months = days.to_numpy(zero_copy_only=False).astype("datetime64[M]").astype(np.int64)
         is_day = as_mask(days.is_valid())
         if not is_day.any():
             return 0, []
+        if stored:  # the months that stay between a late correction and a new month are no gap
+            held = np.array(stored, "datetime64[M]").astype(np.int64)
+            staying = np.setdiff1d(held, months[np.flatnonzero(np.bincount(codes))])
+            months -= np.searchsorted(staying, months)
         months = np.where(is_day, months - months[is_day].min(), 0)
         span = int(months.max()) + 1
         ordered = _sorted((self.codes * span + months[codes])[is_day[codes]])
