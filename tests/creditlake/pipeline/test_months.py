@@ -42,7 +42,7 @@ def figures(folder):
     return found
 
 
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.long
 def test_a_restated_month_and_a_late_correction_leave_no_trace(spark, tmp_path, seed):
     rng, tables = random.Random(seed), simulate_bank(seed, 600)
@@ -66,8 +66,9 @@ def test_a_restated_month_and_a_late_correction_leave_no_trace(spark, tmp_path, 
     send(monthly, "sent", months(*MONTHS[:-3]))
     run(monthly, MONTHS[-4], ["ingest", "realised"])
     # Each delivery takes the last one's place in the folder, and has a past month beside the new.
-    late = MONTHS[-rng.randrange(5, 30)]
+    late, sent_twice = MONTHS[-rng.randrange(5, 30)], 0
     for month, past in ((MONTHS[-3], late), (MONTHS[-2], MONTHS[-3])):
+        sent_twice += sum(map(len, months(past).values()))
         restate(past)
         send(monthly, "sent", months(past, month))
         assert "have changed" in run(monthly, month, ["ingest", "realised"])["reason"]
@@ -79,5 +80,8 @@ def test_a_restated_month_and_a_late_correction_leave_no_trace(spark, tmp_path, 
     found, expected = figures(monthly), figures(whole)
     for name in ("episodes", "rating_migrations", "portfolio_risk", "provisions"):
         assert len(expected[name]), name
+    expected["bank_quality"]["rows_sent"] += sent_twice
+    # One lake warns of a restated month in two tables, and the other of a gap within its delivery.
+    assert [set(of["bank_quality"].pop("rules_failed")) for of in (found, expected)] == [{2}, {1}]
     for name, rows in expected.items():
         pd.testing.assert_frame_equal(found[name], rows, check_exact=True, obj=name)
