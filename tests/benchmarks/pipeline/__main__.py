@@ -72,11 +72,17 @@ def csv(folder):
 
 
 def apache(folder):
-    """Between two copies, since the machine's speed can change within the minutes that it takes."""
-    before = baseline("copy before", "copy", book(folder), "parquet", folder / "before").seconds
-    ours = run(folder, "on Apache Spark", spark={"engine": "apache"}).seconds
-    after = baseline("copy after", "copy", folder, "parquet", folder / "after").seconds
-    report("A whole run on Apache Spark / its copy", ours / fmean([before, after]), 2.5)
+    """The median of three turns, each between two copies, since the machine's speed wanders."""
+
+    def copied(turn):
+        return baseline("a copy", "copy", book(folder), "parquet", folder / f"copy{turn}").seconds
+
+    copies, ratios = [copied(0)], []
+    for turn in (1, 2, 3):
+        ours = run(folder, f"on Apache Spark, turn {turn}", spark={"engine": "apache"}).seconds
+        copies.append(copied(turn))
+        ratios.append(ours / fmean(copies[-2:]))
+    report("A whole run on Apache Spark / its copy", median(ratios), 2.5)
 
 
 def delta(folder):
