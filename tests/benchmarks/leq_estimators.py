@@ -3,7 +3,6 @@
 python -m tests.benchmarks.leq_estimators [OBSERVATIONS]
 """
 
-import resource
 import sys
 import time
 
@@ -15,6 +14,7 @@ from creditcore.ead import (
     compare_estimators,
     leq_profiles,
 )
+from tests.benchmarks._memory import peak_gigabytes
 from tests.credit_lines import observations
 
 DRIVERS = (Driver("utilisation"), Driver("credit_limit", "log"), Driver("rating", "category"))
@@ -50,8 +50,7 @@ def main(count=1_000_000):
         pairs = zip(small[name], large[name], strict=True)
         print(f"{name:20}" + "".join(f"{a:10.3f}{b:9.3f}{b / a:7.1f}x" for a, b in pairs))
     growth = max(b / a for a, b in zip(small["all"], large["all"], strict=True))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    peak = peak_gigabytes()
     for text, met in [
         (f"Ten times the rows: {growth:.1f}x, target {MOST_GROWTH}x", growth <= MOST_GROWTH),
         (f"Peak memory: {peak:.2f} GB, target {MOST_GIGABYTES} GB", peak < MOST_GIGABYTES),

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from creditcore.valuation import secured_loan_value
+from tests.benchmarks._memory import peak_gigabytes
 from tests.secured_loans import TODAY, market, valued_loans
 
 MOST_RATIO = 3
@@ -90,6 +91,7 @@ def main(count=1_000_000):
         compiled_against_plain(method, method, 150)
         compiled_against_plain(f"{method}, delayed sale", method, 100, **delayed)
     show("longstaff_schwartz, three assets", *mortgages("longstaff_schwartz", 20, 3))
+    print(f"Peak memory: {peak_gigabytes():.2f} GB")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@
 The last part needs the `bench` extra. Times are of the processor, each the best of a few runs.
 """
 
-import resource
 import sys
 import time
 import warnings
@@ -24,6 +23,7 @@ from creditcore.portfolio import (
     creditrisk_plus,
     loss_distribution,
 )
+from tests.benchmarks._memory import peak_gigabytes
 from tests.creditcore.portfolio.references import homogeneous_quantile, unlike_book
 
 ALPHA = 1.2
@@ -36,10 +36,6 @@ def timed(call, runs=3):
         result = call()
         best = min(best, time.process_time() - started)
     return best, result
-
-
-def peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def report(what, value, target):
